@@ -1,0 +1,5 @@
+"""The `tvws` command."""
+
+from tvws_cli.dispatch import main
+
+__all__ = ["main"]

@@ -1,0 +1,5 @@
+"""`python -m tvws_cli` is `tvws`."""
+
+from tvws_cli import main
+
+raise SystemExit(main())

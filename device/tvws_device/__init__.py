@@ -1,0 +1,1 @@
+"""The running controller around the engine."""

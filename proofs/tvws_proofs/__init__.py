@@ -1,0 +1,1 @@
+"""Evidence: proofs, adversarial timelines, mutants, audits and traceability."""

@@ -1,0 +1,1 @@
+"""Permits and bytes into RF, and RF into figures."""

@@ -1,0 +1,210 @@
+"""Where the specification conflicts or is silent, and the reading that tvws takes.
+
+Of two possible readings, the one that radiates less is taken.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One difficulty in the text (`summary`) and how it is settled (`reading`)."""
+
+    name: str
+    clauses: tuple[str, ...]
+    summary: str
+    reading: str
+
+
+READINGS = (
+    Reading(
+        "plan-totals",
+        ("5.1.4",),
+        "Table 1 counts 18 UHF channels after analogue switch-off. Its rows give 28, unless the "
+        "700 MHz band has gone to IMT as well. The totals include the blocked channels.",
+        "Switch-off (`aso`) and the IMT allocation (`imt`) are separate flags, true by default. "
+        "That leaves 21 usable channels with both or neither, 31 with `aso` alone and 11 with "
+        "`imt` alone. Channels 25, 26 and 47 are refused even when a database grants them.",
+    ),
+    Reading(
+        "power-rounding",
+        ("5.2.1",),
+        "Table 2 treats 4 W and 36 dBm as one limit, but 4 W is 36.02 dBm.",
+        "The limit is 36 dBm in each TV channel. Here and everywhere, a value on a limit passes.",
+    ),
+    Reading(
+        "density-caps-power",
+        ("5.2.1", "5.2.3a", "5.2.3b"),
+        "A VHF channel filled at 17.5 dBm per 100 kHz carries 35.95 dBm, short of Table 2's 36. "
+        "For the other devices and bands, a channel filled at the density limit exceeds Table 2.",
+        "Power and density limits all apply, the database's included. A burst's density is at "
+        "least its power spread evenly over the channel, whatever it claims. A grant's EIRP "
+        "limits the sum over the burst's channels that overlap the edge pair.",
+    ),
+    Reading(
+        "spurious-or",
+        ("5.3.2",),
+        "Two limits are joined by 'or': -54 dBm, and a field strength worth -49.2 dBm EIRP. No "
+        "bandwidth is named, and the limit outside 470-862 MHz is unclear.",
+        "In 470-862 MHz the limit is -54 dBm. In the rest of 30 MHz-4 GHz it is -49.2 dBm, or "
+        "FCC 15.209 where that is lower. The bandwidth is 100 kHz, and 1 MHz above 1 GHz. A "
+        "failure that the laxer limit would pass is reported as such.",
+    ),
+    Reading(
+        "oob-domain",
+        ("5.3.1",),
+        "The clause protects neighbouring channels in broadcast use, and its footnote two "
+        "channels on each side. Neither covers bonded channels or the ends of a band.",
+        "The limit runs from each edge of the channel or bonded group to 2.5 bandwidths from its "
+        "centre, whether that spectrum is in use or not.",
+    ),
+    Reading(
+        "sleep-timer",
+        ("6.1.3.3", "6.1.3.7", "6.1.4.3", "6.1.4.5"),
+        "Only the length of a single sleep is limited. Were the timers to pause in sleep, a run "
+        "of short naps would keep parameters alive for ever.",
+        "T_UPDATE and the client's 60 s keep running in sleep, and start when the answered "
+        "request was sent. A confirmation restores lapsed parameters, but not revoked or expired "
+        "ones. A sleeping device is silent, and mode II needs a fix made after it woke.",
+    ),
+    Reading(
+        "cease-and-instruct",
+        ("6.1.3.2", "6.1.3.3"),
+        "A master must stop transmitting and also tell its clients to stop, which takes a "
+        "transmission.",
+        "When the deadline is known, the order is sent before it. After a revocation, a master "
+        "may send one order of up to 100 ms, ending within 1 s, that the revoked parameters would "
+        "have allowed. A repeated revocation earns no second order. A burst that is on the air "
+        "at the revocation stops, whatever it carries.",
+    ),
+    Reading(
+        "first-contact",
+        ("6.1.2.3", "6.1.2.5", "6.1.2.8"),
+        "A mode I device has to send its identifier before it is allowed to send, and a fixed "
+        "device may register over the air before it is registered.",
+        "For 60 s after parameters were sent to it, such a device may send its identification "
+        "within them, and nothing else; a fixed device must know its position. Data from mode I "
+        "needs a contact verification signal that arrives while it holds parameters, after it "
+        "has reported its identifier. That lasts through new grants, until the parameters are "
+        "dropped. Data from a fixed device needs parameters of its own (`own-parameters`).",
+    ),
+    Reading(
+        "client-outlives-master",
+        ("6.1.2.2", "6.1.3.2", "6.1.4.3"),
+        "A client may carry on for 60 s after its last contact, which can be after its master's "
+        "parameters have ended.",
+        "A master shares only parameters of its own that it could transmit under now, and never "
+        "for longer than its own deadline. A client that misses a cease order stops within 60 s "
+        "of the revocation.",
+    ),
+    Reading(
+        "accuracy-and-lval",
+        ("6.1.2", "6.2.3", "6.2.5", "6.2.6"),
+        "A fix may be 50 m out, so a device that measures 100 m from the reported point may "
+        "stand 150 m from it.",
+        "Measured distance plus present accuracy must be within L_VAL, itself capped at 100 m. "
+        "A fix that is worse than 50 m, stale, estimated or simulated counts as none. A good fix "
+        "inside L_VAL lets transmission resume. A fixed device meets the test against both its "
+        "reported and its registered position, and keeps its last good fix when GNSS fails.",
+    ),
+    Reading(
+        "several-locations",
+        ("6.1.2.6", "6.1.3.5", "6.2.5"),
+        "One clause lets mode II roam an area; another ties it to a single reported point.",
+        "The area is made of the L_VAL discs around all points of the answered request, and the "
+        "parameters must hold at each of them. A fixed device has one point only.",
+    ),
+    Reading(
+        "update-timer",
+        ("6.1.2", "6.1.3.3", "6.1.3.5", "6.3.3"),
+        "T_UPDATE can be configured, yet users may not touch it, and mode II must check daily "
+        "whatever its value.",
+        "The grant sets T_UPDATE, with 6 h as the default. A signed profile can make it shorter. "
+        "For mode II it is capped at 24 h.",
+    ),
+    Reading(
+        "open-source",
+        ("6.3.4",),
+        "Modified open code must be unable to affect compliance. No Python program can promise "
+        "that on a host that its owner controls.",
+        "tvws signs the profile and keeps the interlock on a separate processor. The rest needs "
+        "secure boot, which the manufacturer declares.",
+    ),
+    Reading(
+        "editorial",
+        ("5.2.1", "5.3.2", "6.2.5"),
+        "L_VAL appears as L_VALUE too. Annex A points to Table 1 where it means Table 2, and to "
+        "reference [4] where it means [6].",
+        "Each is read as it was plainly intended.",
+    ),
+    Reading(
+        "untrusted-peer",
+        ("6.1c", "6.1.1.2", "6.4.2c"),
+        "Nothing says what becomes of good parameters when a device meets a bad database.",
+        "Requests, grants, confirmations and registrations count only on a connection that is "
+        "both authorised and authenticated; on another they change nothing, and parameters "
+        "already held stand. A revocation counts whoever sends it. A restart forgets the "
+        "connection, parameters, clients, a reported identifier and a mode II fix; a fixed "
+        "device keeps its position and registration.",
+    ),
+    Reading(
+        "answered-request",
+        ("6.1.3.1", "6.1.3.3", "6.1.4.1", "6.1.4.3"),
+        "Either side may start an update, but a late or repeated reply looks just like a new "
+        "one, and would restart the timer.",
+        "A database's grant, confirmation or successful registration answers the latest request "
+        "on the present connection, and without one counts for nothing. T_UPDATE runs from that "
+        "request. A client's 60 s run from when the last grant or contact verification signal "
+        "was sent (its arrival less `age_s`), or from the client's latest request if that is "
+        "earlier and no such signal has answered it yet. A signal counts only while the client "
+        "holds parameters and has reported its identifier.",
+    ),
+    Reading(
+        "own-parameters",
+        ("6.1.2.3", "6.1.2.5", "6.1.2.6", "6.2.3"),
+        "The text does not say what a grant is worth when it comes before the registration, or "
+        "answers a request that gave no position.",
+        "A registration succeeds only for a request made with a fix, and a failed one cancels "
+        "it. A fixed device owns a grant only if it was registered at the time, within 100 m of "
+        "the fix that it reported. A grant that it does not own, one marked `from_master`, and "
+        "one that comes with no connection at all, replace what it held but serve only for "
+        "identification. Mode II ignores a grant marked `from_master`, and can use nowhere one "
+        "that answers a request made without a fix.",
+    ),
+    Reading(
+        "heard-in-sleep",
+        ("6.1.3.6", "6.1.3.7", "6.1.4.4", "6.1.4.5"),
+        "A sleeping device need not be reachable, but nothing says what happens if it is reached.",
+        "Nothing exchanged in sleep works in the device's favour: requests, confirmations and "
+        "successful registrations are void, and a grant that would have counted only drops the "
+        "parameters held. All other events take effect. Waking when awake does nothing.",
+    ),
+    Reading(
+        "whole-channels",
+        ("5.1.1", "6.1.2"),
+        "Edge pairs need not fall on the raster and may overlap, and the total bandwidth need "
+        "not be contiguous although a nominal channel is.",
+        "A channel is granted when one edge pair covers all of it, and the limits of every pair "
+        "that overlaps it apply. A burst may use several nominal channels; their sum counts as "
+        "its bandwidth. T_DUR, when given, binds any device.",
+    ),
+    Reading(
+        "burst-length",
+        ("6.1.3.2", "6.1.4.2"),
+        "No time is given for ceasing, so one long burst could outlast any revocation.",
+        "Every rule holds at every instant of a burst, up to and including its end, and an event "
+        "that breaks one cuts the burst. To bound what a stalled host can do, the gate permits "
+        "at most `max_burst_s` at a time, 1 s by default, and a new permit ends the previous one. "
+        "An audit of another device sets no such bound.",
+    ),
+    Reading(
+        "duty-deadlines",
+        ("6.1.2.7", "6.1.3.2", "6.1.3.3", "6.1.3.4", "6.1.3.5"),
+        "Duties to report, update and instruct have no deadlines, and can fall due when the "
+        "device is unable or forbidden to send.",
+        "A duty binds only a device that is awake and lawfully able to perform it. New clients "
+        "are reported, and leaving an area of several points starts an update, within 60 s. A "
+        "cease order is owed only to attached clients, given 1 s of notice, and detaches them "
+        "all. A device that lets its update lapse breaks no rule while it stays silent.",
+    ),
+)
