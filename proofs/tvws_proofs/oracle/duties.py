@@ -1,0 +1,77 @@
+"""What a device should be doing, and what it may tell others, at its history's last event."""
+
+from tvws_proofs.oracle.bursts import time_left
+from tvws_proofs.oracle.history import L_VAL_CM, History
+from tvws_proofs.oracle.leave import ORDER_WINDOW, in_area, leave
+from tvws_proofs.oracle.measures import SECOND
+
+_RETRY = SECOND
+
+
+def may_report(history: History) -> bool:
+    """May a master send device parameters to its present peer (6.1.1.2, 6.4.2b)?"""
+    return history.is_master and history.trusted and not history.clock_failed
+
+
+def may_share_until(history: History) -> int | None:
+    """Until when a master may now let a client transmit, if at all (6.1.2.2, 6.4.2d)."""
+    left = time_left(history, leave(history, "data")) if history.is_master else 0
+    return history.t + left if left else None
+
+
+def advice(history: History) -> tuple[frozenset[str], int | None]:
+    """The actions that are due, and when that may next change without an event."""
+    starts = schedule(history)
+    due = frozenset(action for action, start in starts.items() if start <= history.t)
+    later = [start for start in starts.values() if start > history.t]
+    if due:
+        later.append(history.t + _RETRY)
+    return due, min(later, default=None)
+
+
+def schedule(history: History) -> dict[str, int]:
+    """When each action that is due or ahead begins."""
+    if history.asleep or history.clock_failed:
+        return {}
+    if history.is_master:
+        return _database_schedule(history) | _order_schedule(history)
+    held = history.parameters
+    if held is None or held.revoked_at is not None:
+        return {}
+    return {"identify": _halfway(history) if history.verified else history.t}
+
+
+def _halfway(history: History) -> int:
+    return history.contact + (leave(history, "data").deadline - history.contact) // 2
+
+
+def _database_schedule(history: History) -> dict[str, int]:
+    now, starts = history.t, {}
+    if history.fix is None:
+        starts["locate"] = now
+    if not history.trusted:
+        return starts | {"connect": now}
+    if history.clients - history.reported_clients:
+        starts["report_clients"] = now
+    if history.fix is None:
+        return starts
+    held = history.parameters if history.operating else None
+    if history.settings.device == "fixed":
+        l_val_cm = L_VAL_CM if held is None else held.l_val_cm
+        if history.registration is None or not history.is_within(l_val_cm, history.registration):
+            return starts | {"register": now}
+    settled = held is not None and in_area(history, held)
+    return starts | {"request": _halfway(history) if settled else now}
+
+
+def _order_schedule(history: History) -> dict[str, int]:
+    held = history.parameters
+    if held is None or not held.own or not history.clients:
+        return {}
+    if held.revoked_at is None:
+        last_chance = leave(history, "data").deadline
+    elif history.order_spent:
+        return {}
+    else:
+        last_chance = held.revoked_at + ORDER_WINDOW
+    return {"order_cease": last_chance - ORDER_WINDOW} if history.t < last_chance else {}
