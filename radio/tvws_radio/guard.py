@@ -1,0 +1,123 @@
+"""The burst guard: measures the very samples that are about to leave, against every limit."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvws_engine import Allowance, Permit
+from tvws_radio import dac
+from tvws_radio.modem import Layout
+from tvws_radio.spectrum import burst_spectrum, channel_powers, peak_density, worst_out_of_band
+from tvws_spec import FrontEnd
+from tvws_spec.limits import OUT_OF_BAND_DBM
+
+_BLOCK_PARTS = 1 << 17
+
+
+class GuardError(Exception):
+    """A burst may not leave. `clause` is empty where the limit is the module's own."""
+
+    def __init__(self, clause: str, what: str, value: object, limit: object, unit: str = ""):
+        super().__init__(clause, what, value, limit, unit)
+        self.clause, self.what, self.value, self.limit, self.unit = clause, what, value, limit, unit
+
+    def __str__(self) -> str:
+        value, limit = (
+            f"{number:.6g} {self.unit}" if isinstance(number, float | int) else number
+            for number in (self.value, self.limit)
+        )
+        text = f"{self.what} is {value}, limit {limit}"
+        return f"{self.clause}: {text}" if self.clause else text
+
+
+class Levels(NamedTuple):
+    """A burst's figures over its whole length, in dB on one scale."""
+
+    total: float
+    channel: float
+    """In the strongest TV channel."""
+    density: float
+    """In the strongest 100 kHz."""
+    out_of_band: float
+    """In the strongest 100 kHz of the out-of-band domain."""
+
+    def plus(self, decibels: float) -> "Levels":
+        return Levels(*(level + decibels for level in self))
+
+
+def measure(blocks: Iterable[NDArray[Any]], layout: Layout) -> Levels:
+    """The levels of one whole burst, where I² + Q² = 1 is 0 dB."""
+    spectrum = burst_spectrum(blocks, layout.sample_rate_hz, layout.centre_hz)
+    density = peak_density(spectrum, layout.channels)
+    out_of_band = worst_out_of_band(spectrum, layout.channels)
+    if density is None or out_of_band is None:
+        raise ValueError("the sample rate hides the out-of-band domain")
+    return Levels(
+        total=spectrum.power(spectrum.low_hz, spectrum.high_hz).dbm,
+        channel=max(channel_powers(spectrum, layout.channels)).dbm,
+        density=density.dbm,
+        out_of_band=out_of_band.dbm,
+    )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Measured:
+    """DAC integers and their levels. The only way to make one is to measure them."""
+
+    samples: NDArray[np.int16]
+    """Taken over, and made read-only."""
+    layout: Layout
+    dbfs: Levels = field(init=False)
+
+    def __post_init__(self) -> None:
+        samples = self.samples
+        if samples.dtype != "<i2" or samples.ndim != 1 or not samples.size or samples.nbytes % 8:
+            raise ValueError("the DAC takes a row of little-endian int16, in multiples of 8 bytes")
+        if samples.base is not None:  # whoever holds the base could still write to it
+            samples = samples.copy()
+        samples.flags.writeable = False
+        # The DAC drops the low bits, so the measurement must too.
+        blocks = (
+            samples[first : first + _BLOCK_PARTS] & -dac.STEP
+            for first in range(0, samples.size, _BLOCK_PARTS)
+        )
+        levels = measure(blocks, self.layout).plus(-20 * math.log10(dac.FULL_SCALE))
+        object.__setattr__(self, "samples", samples.view())  # a view cannot be made writable
+        object.__setattr__(self, "dbfs", levels)
+
+
+class Bound(NamedTuple):
+    """One level of a burst and the limit on it."""
+
+    clause: str
+    what: str
+    value_dbm: float
+    limit_dbm: float
+
+    @property
+    def room_db(self) -> float:
+        return self.limit_dbm - self.value_dbm
+
+    def enforce(self) -> None:
+        if not self.value_dbm <= self.limit_dbm:  # written so that a NaN fails
+            raise GuardError(*self, "dBm")
+
+
+# enforces: 5.2.1, 5.2.3, 5.3.1
+def bounds(eirp: Levels, limit: Allowance | Permit, front_end: FrontEnd | None) -> list[Bound]:
+    """Every limit on a burst with these calibrated EIRPs, the one on channel power first."""
+    # The engine has taken the tolerance off the permit's figures, but the mask is absolute.
+    out_of_band = eirp.out_of_band + (front_end.tolerance_db if front_end else 0.0)
+    found = [
+        Bound("5.2.1", "EIRP in a channel", eirp.channel, limit.eirp_dbm),
+        Bound("5.2.3", "EIRP in 100 kHz", eirp.density, limit.psd_dbm),
+        Bound("5.3.1", "the samples' out-of-band EIRP in 100 kHz", out_of_band, OUT_OF_BAND_DBM),
+    ]
+    if front_end:
+        output_dbm = eirp.total - front_end.net_gain_db
+        found.append(Bound("", "power at the connector", output_dbm, front_end.max_output_dbm))
+    return found
