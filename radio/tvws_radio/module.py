@@ -1,0 +1,314 @@
+"""A radio module, that is a transceiver and its interlock, which radiates only under a permit."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from tvws_engine import Permit, Reason, Refusal
+from tvws_radio.burst import Burst, GuardError
+from tvws_radio.clock import Clock, SystemClock
+from tvws_radio.iiod import Iiod
+from tvws_radio.interlock import Interlock
+from tvws_radio.interlock_firmware import BAUD
+from tvws_radio.link import Link, ModuleError, PortOpener, open_serial
+from tvws_radio.transceiver import Transceiver, Tuning
+from tvws_spec import FrontEnd
+
+_log = logging.getLogger(__name__)
+
+_WATCH_S = 0.002  # how often a playing burst's permit is looked at
+_SETTLE_S = 0.0001  # for the last samples to pass through the chip's filters
+
+
+@dataclass(frozen=True, slots=True)
+class Sent:
+    """A burst went on the air, some time between `start` and `end`. The module is off again."""
+
+    burst: Burst
+    permit: Permit
+    start: float
+    end: float
+    complete: bool
+    """False if it was silenced, or lost its permit, before its last sample."""
+
+
+def refuse(cause: str | GuardError) -> Refusal:
+    """A refusal that comes from the radio, not from the gate."""
+    if isinstance(cause, str):
+        return Refusal((Reason((), cause),))
+    clauses = (cause.clause,) if cause.clause else ()
+    return Refusal((Reason(clauses, str(cause).removeprefix(f"{cause.clause}: ")),))
+
+
+_WITHDRAWN = refuse("the burst was stopped before it played")
+_TOO_LATE = refuse("too little of the permit was left to play the burst")
+
+
+class Module:
+    """A context manager that mutes on entry and on every exit.
+
+    The URLs are anything that `serial.serial_for_url` opens. Give `baudrate` if the transceiver
+    is on a true UART. Any failure silences the module and raises `ModuleError`; the next burst
+    connects afresh. All methods may be called from any thread, and bursts take turns.
+    """
+
+    def __init__(
+        self,
+        transceiver_url: str,
+        interlock_url: str | None,
+        front_end: FrontEnd | None,
+        *,
+        cabled_bench: bool = False,
+        baudrate: int | None = None,
+        clock: Clock | None = None,
+        timeout_s: float = 3.0,
+        open_port: PortOpener = open_serial,
+    ) -> None:
+        if interlock_url is None and not cabled_bench:
+            cause = "a module without an interlock may be used only on a cabled bench"
+            advice = "give the interlock's port, or use a profile that declares a cabled bench"
+            raise ModuleError(cause, file=transceiver_url, advice=advice)
+        self.front_end = front_end
+        self.clock = clock or SystemClock()
+        self._transceiver_url, self._interlock_url = transceiver_url, interlock_url
+        self._baudrate = baudrate
+        self._link_to = partial(Link, timeout_s=timeout_s, clock=self.clock, opener=open_port)
+        self._busy = threading.Lock()
+        self._entered = False
+        self._silencings = 0
+        self._interlock: Interlock | None = None
+        self._link: Link | None = None
+        self._transceiver: Transceiver | None = None
+        self._epoch: int | None = None
+        self._closed_until = -math.inf
+        self._spent: Permit | None = None
+
+    def __enter__(self) -> Self:
+        with self._busy:
+            try:
+                self._connect()
+            except BaseException:
+                self._shut_down(reconnect=False)
+                raise
+            self._entered = True
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._entered = False
+        self.silence()
+        with self._busy:
+            self._shut_down(reconnect=self._transceiver is not None)
+
+    def silence(self) -> None:
+        """Open the switch now, and end every `play` that has begun. It waits for no reply."""
+        self._silencings += 1
+        if (interlock := self._interlock) is not None:
+            with suppress(ModuleError):  # `play` mutes the transceiver too, and reports the fault
+                interlock.cut()
+
+    # enforces: 6.1a, 6.1b
+    def play(
+        self,
+        burst: Burst,
+        permit: Permit | Callable[[float], Permit | Refusal],
+        holds: Callable[[Permit], bool] = lambda _: True,
+    ) -> Sent | Refusal:
+        """Play a burst once, inside its permit and only while `holds` stays true.
+
+        `permit` may be a function of the seconds needed. It is called as late as can be: when
+        the burst is uploaded, and waits behind the open switch for its last byte.
+        """
+        silencings = self._silencings
+
+        def wanted(granted: Permit) -> bool:
+            return self._entered and self._silencings == silencings and holds(granted)
+
+        with self._busy:
+            if not self._entered:
+                raise ModuleError("the module is not open", file=self._transceiver_url)
+            if burst.front_end != self.front_end:
+                return refuse("the burst was measured for another front end")
+            if isinstance(permit, Permit) and (refusal := self._misfit(burst, permit)) is not None:
+                return refusal
+            ask = (lambda _: permit) if isinstance(permit, Permit) else permit
+            try:
+                play = self._play_on_bench if self._interlock_url is None else self._play_switched
+                return play(burst, ask, wanted)
+            except BaseException:
+                self._shut_down(reconnect=self._transceiver is not None)
+                raise
+
+    def _play_switched(
+        self,
+        burst: Burst,
+        ask: Callable[[float], Permit | Refusal],
+        wanted: Callable[[Permit], bool],
+    ) -> Sent | Refusal:
+        transceiver = self._tuned_for(burst)
+        interlock = self._interlock
+        assert interlock is not None
+        transceiver.load(_bytes_of(burst), burst.gain_db)
+        reading = interlock.open_switch()
+        if reading.epoch != self._epoch:
+            cause = "the module restarted while a burst was being loaded"
+            raise ModuleError(cause, file=self._transceiver_url)
+
+        permit = self._obtain(burst, ask, 0.0)
+        outcome: Sent | Refusal = _TOO_LATE if isinstance(permit, Permit) else permit
+        if isinstance(permit, Permit):
+            last_start = interlock.closed_until(reading, permit.not_after) - burst.duration_s
+            transceiver.iiod.check_waiting()
+            if self.clock.now() <= last_start:
+                self._closed_until = permit.not_after
+                closed = interlock.close_switch(reading, permit.not_after, lambda: wanted(permit))
+                if not wanted(permit):
+                    outcome = _WITHDRAWN
+                elif self.clock.now() > last_start:
+                    outcome = _TOO_LATE  # a burst that the deadline chops would splatter
+                elif closed:
+                    outcome = self._release(transceiver, burst, permit, wanted)
+                else:
+                    cause = "the interlock did not close the switch"
+                    advice = "check that its `ready` input is wired to the transceiver"
+                    raise ModuleError(cause, file=self._interlock_url, advice=advice)
+
+        # Neither way of falling silent waits for the other's link.
+        interlock.cut()
+        if transceiver.iiod.loaded:
+            interlock.open_switch()
+            transceiver.iiod.release()  # the protocol's only way out of an upload
+        transceiver.mute()
+        interlock.open_switch()
+        return outcome
+
+    def _play_on_bench(
+        self,
+        burst: Burst,
+        ask: Callable[[float], Permit | Refusal],
+        wanted: Callable[[Permit], bool],
+    ) -> Sent | Refusal:
+        """With no switch the carrier is out during the upload, so the permit must come first."""
+        transceiver = self._tuned_for(burst)
+        data = _bytes_of(burst)
+        permit = self._obtain(burst, ask, transceiver.iiod.link.seconds_for(len(data)))
+        if not isinstance(permit, Permit):
+            return permit
+        if not wanted(permit):
+            return _WITHDRAWN
+        transceiver.load(data, burst.gain_db)
+        sent = self._release(transceiver, burst, permit, wanted)
+        transceiver.mute()
+        return sent
+
+    def _obtain(
+        self, burst: Burst, ask: Callable[[float], Permit | Refusal], upload_s: float
+    ) -> Permit | Refusal:
+        permit = ask(upload_s + burst.duration_s)
+        if not isinstance(permit, Permit):
+            return permit
+        refusal = self._misfit(burst, permit, upload_s)
+        return permit if refusal is None else refusal
+
+    def _misfit(self, burst: Burst, permit: Permit, upload_s: float = 0.0) -> Refusal | None:
+        try:
+            burst.check(permit)
+        except GuardError as error:
+            return refuse(error)
+        if permit is self._spent:
+            return refuse("the permit has already been used")
+        if not permit.not_before <= self.clock.now() + _SETTLE_S:
+            return refuse("the permit has not begun")
+        self.clock.sleep_until(permit.not_before)  # the gate rounds its times up
+        if not self.clock.now() + upload_s + burst.duration_s <= permit.not_after:
+            return _TOO_LATE
+        return None
+
+    def _release(
+        self,
+        transceiver: Transceiver,
+        burst: Burst,
+        permit: Permit,
+        wanted: Callable[[Permit], bool],
+    ) -> Sent:
+        self._spent = permit
+        start = self.clock.now()
+        transceiver.iiod.release()
+        end = min(self.clock.now() + burst.duration_s + _SETTLE_S, permit.not_after)
+        while (going := wanted(permit)) and (now := self.clock.now()) < end:
+            self.clock.sleep_until(min(end, now + _WATCH_S))
+        return Sent(burst, permit, start, self.clock.now(), going and end < permit.not_after)
+
+    def _tuned_for(self, burst: Burst) -> Transceiver:
+        """Returns with the switch confirmed open."""
+        if self._interlock is not None and self._interlock.open_switch().epoch != self._epoch:
+            self._disconnect()
+        transceiver = self._transceiver or self._connect()
+        tuning = Tuning(burst.centre_hz, burst.sample_rate_hz, burst.bandwidth_hz)
+        transceiver.check_fits(tuning, _bytes_of(burst))
+        transceiver.tune(tuning)
+        return transceiver
+
+    def _connect(self) -> Transceiver:
+        if self._interlock_url is not None:
+            try:
+                self._interlock = Interlock(self._link_to(self._interlock_url, BAUD))
+                self._epoch = self._interlock.open_switch().epoch
+            except ModuleError:
+                self._shut_down(reconnect=True)  # it may be that there is no switch at all
+                raise
+        transceiver = self._connect_transceiver()
+        transceiver.check_firmware()
+        if self._interlock is not None:
+            self._interlock.check_clock()
+        return transceiver
+
+    def _connect_transceiver(self) -> Transceiver:
+        if self._link is not None:
+            self._link.close()
+        self._transceiver = self._link = None
+        self._link = self._link_to(self._transceiver_url, self._baudrate)
+        self._transceiver = Transceiver(Iiod(self._link))
+        return self._transceiver
+
+    def _shut_down(self, *, reconnect: bool) -> None:
+        """Silence the module by every means that still works, and close its ports."""
+        try:
+            if self._interlock is not None:
+                with suppress(ModuleError):
+                    self._interlock.cut()
+            muted = self._mute_if_in_step()
+            if self._interlock is not None:
+                try:
+                    self._interlock.open_switch()
+                except ModuleError:
+                    if not muted:  # getting back in step plays whatever was half loaded
+                        self.clock.sleep_until(self._closed_until)
+            if reconnect and not muted:
+                self._connect_transceiver()
+        except ModuleError as error:
+            _log.warning("the transceiver could not be muted: %s", error)
+        finally:
+            self._disconnect()
+
+    def _mute_if_in_step(self) -> bool:
+        if self._transceiver is None or not self._transceiver.iiod.in_step:
+            return False
+        with suppress(ModuleError):
+            self._transceiver.mute()
+            return True
+        return False
+
+    def _disconnect(self) -> None:
+        for connection in (self._interlock, self._link):
+            if connection is not None:
+                connection.close()
+        self._interlock = self._link = self._transceiver = None
+
+
+def _bytes_of(burst: Burst) -> memoryview:
+    return burst.samples.data.cast("B")
