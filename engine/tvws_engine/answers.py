@@ -1,13 +1,11 @@
 """What the engine says back. Times are seconds on the caller's clock."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from tvws_spec.events import Purpose
-
-Action = Literal[
-    "locate", "connect", "register", "request", "report_clients", "order_cease", "identify"
-]
+from tvws_spec.rules.rule import Action
 
 
 class Permit(NamedTuple):
@@ -31,7 +29,10 @@ class Reason:
     text: str
 
     def __str__(self) -> str:
-        return f"{', '.join(self.clauses)}: {self.text}" if self.clauses else self.text
+        if not self.clauses:
+            return self.text
+        main, *others = self.clauses
+        return f"{main}: {self.text}" + (f" (also {', '.join(others)})" if others else "")
 
 
 class Refusal:
@@ -39,11 +40,13 @@ class Refusal:
 
     __slots__ = ("_reasons",)
 
-    def __init__(self, reasons: tuple[Reason, ...]) -> None:
+    def __init__(self, reasons: tuple[Reason, ...] | Callable[[], tuple[Reason, ...]]) -> None:
         self._reasons = reasons
 
     @property
     def reasons(self) -> tuple[Reason, ...]:
+        if callable(self._reasons):
+            self._reasons = self._reasons()
         return self._reasons
 
     @property

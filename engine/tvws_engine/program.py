@@ -1,0 +1,130 @@
+"""The table compiled for one device type. Engines of that type share it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+from tvws_engine.answers import Reason
+from tvws_engine.model import Guard, Move, Table
+from tvws_spec import inputs as i
+from tvws_spec.language.evaluate import Compiler, substitution
+from tvws_spec.language.expr import SPAN, Const, Op, Var, all_of, variables
+from tvws_spec.language.printing import show_value
+from tvws_spec.limits import Device
+from tvws_spec.rules import RULES_BY_ID
+
+Memory = Sequence[Any]
+Burst = tuple[Any, ...]
+"""Values for `inputs.BURST`."""
+
+_AT_ONCE = substitution({i.END: i.NOW, i.MARGIN: Const(SPAN, 0)})
+
+
+@dataclass(frozen=True)
+class CompiledMove:
+    move: Move
+    fits: Callable[..., bool]
+    update: Callable[..., None]
+
+
+class CompiledGuard:
+    """One guard alone, to explain a refusal or find a limit. Compiled when first needed."""
+
+    def __init__(self, guard: Guard, compiler: Compiler, device: Device) -> None:
+        self.guard = guard
+        self._compiler = compiler
+        rules = [RULES_BY_ID[rule] for rule in guard.rules]
+        applying = [rule for rule in rules if device in rule.devices] or rules
+        self._clauses = tuple(dict.fromkeys(rule.clause for rule in applying))
+
+    @cached_property
+    def _details(self) -> Callable[..., tuple[Any, ...]]:
+        guard = self.guard
+        overruns = _AT_ONCE(guard.passes) & ~guard.passes
+        return self._compiler.value([overruns, *guard.shows], i.BURST)
+
+    def reason(self, memory: Memory, burst: Burst) -> Reason:
+        overruns, *values = self._details(memory, *burst)
+        shown = [show_value(e.sort, v) for e, v in zip(self.guard.shows, values, strict=True)]
+        text = self.guard.says.format(*shown)
+        if overruns and i.MARGIN in variables(self.guard.need):
+            text += ", which the burst and its timing margin would overrun"
+        return Reason(self._clauses, text)
+
+
+class Gate:
+    """The guards of one output."""
+
+    def __init__(self, guards: Sequence[Guard], compiler: Compiler, device: Device) -> None:
+        self._compiler = compiler
+        self._guards = [CompiledGuard(g, compiler, device) for g in guards if device in g.devices]
+        passes = all_of(*(compiled.guard.passes for compiled in self._guards))
+        self.passes: Callable[..., bool] = compiler.value(passes, i.BURST)
+
+    @cached_property
+    def _each(self) -> Callable[..., tuple[bool, ...]]:
+        return self._compiler.value([compiled.guard.passes for compiled in self._guards], i.BURST)
+
+    def reasons(self, memory: Memory, bursts: Sequence[Burst]) -> tuple[Reason, ...]:
+        """Why these, one for each channel, do not pass."""
+        found = (
+            compiled.reason(memory, burst)
+            for burst in bursts
+            for compiled, passed in zip(self._guards, self._each(memory, *burst), strict=True)
+            if not passed
+        )
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def _ceilings(self) -> tuple[list[tuple[Var, CompiledGuard]], Callable[..., tuple[Any, ...]]]:
+        capped, values = [], []
+        for compiled in self._guards:
+            need = compiled.guard.need
+            if isinstance(need, Op) and need.op == "le":
+                for quantity in (i.EIRP, i.PSD, i.END, i.DURATION):
+                    if need.args[0] is quantity:
+                        capped.append((quantity, compiled))
+                        values += [compiled.guard.when, need.args[1]]
+        return capped, self._compiler.value(values, i.BURST)
+
+    def ceilings(
+        self, memory: Memory, bursts: Sequence[Burst]
+    ) -> dict[Var, tuple[int, CompiledGuard, int]]:
+        """The lowest bound on each quantity, with the guard and the burst's index that set it."""
+        capped, evaluate = self._ceilings
+        lowest: dict[Var, tuple[int, CompiledGuard, int]] = {}
+        for index, burst in enumerate(bursts):
+            values = evaluate(memory, *burst)
+            for (quantity, guard), applies, bound in zip(
+                capped, values[0::2], values[1::2], strict=True
+            ):
+                if applies and (quantity not in lowest or bound < lowest[quantity][0]):
+                    lowest[quantity] = bound, guard, index
+        return lowest
+
+
+class Program:
+    """Settings other than the device type stay in memory, so one program serves them all."""
+
+    def __init__(self, table: Table, device: Device) -> None:
+        known = {i.DEVICE: Const(i.DEVICE.sort, device)}
+        self.compiler = compiler = Compiler((*table.registers, *i.SETTINGS), known)
+        self.moves = [
+            CompiledMove(
+                move,
+                compiler.value(move.when, [i.NOW], event=True),
+                compiler.update(move.set, [i.NOW]),
+            )
+            for move in table.moves
+            if device in move.devices
+        ]
+        self.gates = {
+            output: Gate(guards, compiler, device) for output, guards in table.guards.items()
+        }
+        prompts = [prompt for prompt in table.prompts if device in prompt.devices]
+        self.actions = [prompt.action for prompt in prompts]
+        self.prompts = compiler.value([e for p in prompts for e in (p.when, p.start)], [i.NOW])
+
+
+program_for = lru_cache(maxsize=12)(Program)

@@ -1,0 +1,23 @@
+"""The controller, as one table.
+
+The `transitions` machine, the z3 transition relation and the diagram are all made from it, so
+behaviour belongs here and nowhere else. It shares inputs and limits with the rules but none of
+their terms: that the two agree is what `tvws prove` shows.
+
+    idle         no parameters
+    introducing  parameters that serve only for identification
+    operating    parameters of its own, which the guards may still find lapsed or out of place
+    ceasing      revoked; a master has yet to send its one cease order
+    ceased       revoked
+    fault        silent; no move leaves it, and a restart begins a new engine
+
+Sleep is a register, since it suspends any state and changes none.
+"""
+
+from tvws_engine.model import Table
+from tvws_engine.table.guards import GUARDS
+from tvws_engine.table.moves import MOVES
+from tvws_engine.table.prompts import PROMPTS
+from tvws_engine.table.registers import REGISTERS
+
+TABLE = Table(REGISTERS, MOVES, GUARDS, PROMPTS)

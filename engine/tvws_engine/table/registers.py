@@ -1,0 +1,65 @@
+"""All that the controller remembers."""
+
+from tvws_spec import inputs as i
+from tvws_spec.language.expr import BOOL, LENGTH, SPAN, TIME, Sort, Var, choose, least
+
+STATES = ("idle", "introducing", "operating", "ceasing", "ceased", "fault")
+STANDING = Sort("registration", "enum", ("none", "registered", "refused"))
+
+
+def _register(name: str, sort: Sort) -> Var:
+    start = {"bool": False, "int": 0, "enum": next(iter(sort.members), None)}
+    return Var(sort, name, "register", initially=start.get(sort.kind, i.BLANK.get(sort)))
+
+
+STATE = _register("state", Sort("state", "enum", STATES))
+asleep = _register("asleep", BOOL)
+slept = _register("slept", BOOL)
+
+connected = _register("connected", BOOL)
+authorised = _register("authorised", BOOL)
+authenticated = _register("authenticated", BOOL)
+unauthorised_offer = _register("unauthorised_offer", BOOL)
+unauthenticated_offer = _register("unauthenticated_offer", BOOL)
+
+has_fix = _register("has_fix", BOOL)
+fix = _register("fix", i.POINT)
+accuracy = _register("accuracy", LENGTH)
+
+# The latest request: a master's on this connection, or a client's that is still unanswered.
+asked = _register("asked", BOOL)
+asked_at = _register("asked_at", TIME)
+asked_with_fix = _register("asked_with_fix", BOOL)
+asked_point = _register("asked_point", i.POINT)
+asked_area = _register("asked_area", i.POINTS)
+identified = _register("identified", BOOL)
+
+registration = _register("registration", STANDING)
+home = _register("home", i.POINT)
+
+grant = _register("grant", i.PARAMETERS)
+expires_at = _register("expires_at", TIME)
+contact_at = _register("contact_at", TIME)
+interval = _register("interval", SPAN)
+introduce_until = _register("introduce_until", TIME)
+radius = _register("radius", LENGTH)
+anchored = _register("anchored", BOOL)
+anchor = _register("anchor", i.POINT)
+area = _register("area", i.POINTS)
+
+order_until = _register("order_until", TIME)
+order_sent = _register("order_sent", BOOL)
+attached = _register("attached", BOOL)
+clients = _register("clients", i.IDENTIFIERS)
+reported_clients = _register("reported_clients", i.IDENTIFIERS)
+
+REGISTERS = tuple(value for value in list(globals().values()) if isinstance(value, Var))
+
+# Shorthands that several parts of the table use.
+trusted = authorised & authenticated
+registered = registration.is_("registered")
+from_home = i.distance(fix, home) + accuracy
+_from_anchor = i.distance(fix, anchor)
+from_area = (
+    choose(i.MODE2, least(_from_anchor, i.distance_to_nearest(fix, area)), _from_anchor) + accuracy
+)

@@ -1,0 +1,212 @@
+"""6.1 to 6.1.2: which database, and keeping to its parameters."""
+
+from tvws_spec import inputs as i
+from tvws_spec.inputs import END, MODE1, NOW
+from tvws_spec.language.expr import any_of, choose
+from tvws_spec.rules import terms as t
+from tvws_spec.rules.radio import COVERED, WITHIN_GRANTED_DENSITY, WITHIN_GRANTED_EIRP
+from tvws_spec.rules.rule import (
+    MASTERS,
+    ONLY_FIXED,
+    ONLY_MODE1,
+    ONLY_MODE2,
+    Duty,
+    Requirement,
+    Rule,
+)
+
+_STARTED = i.valid_from(t.PARAMETERS) <= NOW
+_IN_TIME = _STARTED & (NOW <= t.EXPIRY)
+_IN_BANDWIDTH = i.bandwidth(i.CHANNELS) <= i.max_bandwidth(t.PARAMETERS)
+_AS_GRANTED = (
+    COVERED & WITHIN_GRANTED_EIRP & WITHIN_GRANTED_DENSITY & _IN_BANDWIDTH & _IN_TIME
+).named("the burst is as granted")
+_UNREGISTERED = t.AWAKE & t.TRUSTED & t.HAS_FIX & t.MUST_REGISTER
+_UNREPORTED = t.AWAKE & t.TRUSTED & t.ATTACHED & ~i.includes(t.REPORTED_CLIENTS, t.CLIENTS)
+
+RULES: tuple[Rule, ...] = (
+    Requirement(
+        "6.1a/in-contact",
+        "It is silent unless it is in touch with an authorised database or with a master.",
+        require=t.GRANTED
+        & choose(
+            MODE1,
+            t.HOLDS.implies(t.INTRODUCTION | (t.CONTACT_AGE <= i.CLIENT_CONTACT)),
+            t.RELIES_ON_OWN.implies(t.CONTACT_AGE <= t.T_UPDATE),
+        ),
+        readings=("sleep-timer", "answered-request"),
+    ),
+    Requirement(
+        "6.1b/as-granted",
+        "What it transmits follows parameters that come from an authorised database.",
+        when=t.RELIES,
+        require=_AS_GRANTED,
+    ),
+    Requirement(
+        "6.1c/no-unauthorised-parameters",
+        "A grant from an unauthorised database gives it nothing.",
+        devices=MASTERS,
+        when=t.OFFERED_BY_UNAUTHORISED,
+        require=t.GRANTED,
+        readings=("untrusted-peer",),
+    ),
+    Requirement(
+        "6.1.1.1/checked-first",
+        "A master makes sure of its database's authorisation before it first transmits.",
+        devices=MASTERS,
+        when=t.CONNECTED & ~t.AUTHORISED,
+        require=t.GRANTED,
+        readings=("untrusted-peer",),
+    ),
+    Requirement(
+        "6.1.1.2/approved-only",
+        "A master sends requests only to a database that IMDA has approved.",
+        devices=MASTERS,
+        on="request",
+        require=t.AUTHORISED,
+    ),
+    Requirement(
+        "6.1.1.2/no-use",
+        "What an unapproved database answers, if it was asked after all, is not used.",
+        devices=MASTERS,
+        when=t.OFFERED_BY_UNAUTHORISED,
+        require=t.GRANTED,
+        readings=("untrusted-peer",),
+    ),
+    Requirement(
+        "6.1.2/device-parameters",
+        "Table 3, note 2: each device parameter is reported, or marked as unavailable.",
+        on="request",
+        require=~any_of(*i.OMITS.values()),
+        evidence="test",
+    ),
+    Requirement(
+        "6.1.2/bandwidth",
+        "Table 3: all channels in use add up to no more than the granted bandwidth.",
+        when=t.RELIES,
+        require=_IN_BANDWIDTH,
+        readings=("whole-channels",),
+    ),
+    Requirement(
+        "6.1.2/time-validity",
+        "Table 3: parameters serve from T_VALSTART to T_VALEND, and no longer than T_DUR.",
+        when=t.RELIES,
+        require=_IN_TIME,
+        readings=("whole-channels",),
+    ),
+    Requirement(
+        "6.1.2/location-validity",
+        "Table 3: parameters serve only within L_VAL of the place that they were given for.",
+        devices=MASTERS,
+        when=t.RELIES_ON_OWN & t.HAS_FIX & t.GRANTED_FOR_FIX,
+        require=t.IN_AREA,
+        readings=("accuracy-and-lval", "several-locations"),
+    ),
+    Requirement(
+        "6.1.2.1/parameters-first",
+        "Nothing is transmitted until parameters have come from a database or a master.",
+        require=t.GRANTED,
+        readings=("untrusted-peer", "answered-request", "heard-in-sleep"),
+    ),
+    Requirement(
+        "6.1.2.2/as-received",
+        "At every moment it keeps to the channels, power, bandwidth and times that it was given.",
+        when=t.RELIES,
+        require=_AS_GRANTED,
+        readings=("burst-length",),
+    ),
+    Requirement(
+        "6.1.2.2/client-to-client",
+        "Clients may talk to each other, each within the parameters from its own master.",
+        devices=ONLY_MODE1,
+        when=t.HOLDS,
+        require=_AS_GRANTED,
+    ),
+    Requirement(
+        "6.1.2.2/shared-parameters",
+        "A master passes on only what it could use itself, and for no longer.",
+        devices=MASTERS,
+        on="share",
+        require=t.AWAKE & t.OPERATING & t.PLACED & _STARTED & (NOW <= END) & (END <= t.DEADLINE),
+        readings=("client-outlives-master",),
+    ),
+    Requirement(
+        "6.1.2.3/registered-first",
+        "A fixed device's parameters count only if it registered before it was given them.",
+        devices=ONLY_FIXED,
+        when=t.RELIES & (t.OWN | ~t.IDENTIFY),
+        require=t.OWN & t.REGISTERED,
+        readings=("own-parameters", "first-contact"),
+    ),
+    Duty(
+        "6.1.2.3/register",
+        "A fixed device reports its own parameters in order to register.",
+        devices=ONLY_FIXED,
+        when=_UNREGISTERED,
+        action="register",
+        by=t.began("when registration fell due", _UNREGISTERED) + i.DUTY_GRACE,
+        notice=i.DUTY_GRACE,
+        excused_by_silence=True,
+    ),
+    Requirement(
+        "6.1.2.4/failed-registration",
+        "The database may reject a device's identifier, place, height or owner. No data follows.",
+        devices=ONLY_FIXED,
+        when=t.REFUSED,
+        require=t.IDENTIFY & ~t.OPERATING,
+        readings=("own-parameters",),
+    ),
+    Requirement(
+        "6.1.2.5/through-another",
+        "A fixed device may register through a registered one, on a channel just heard from it.",
+        devices=ONLY_FIXED,
+        when=t.HOLDS & ~t.OWN & t.IDENTIFY,
+        require=t.INTRODUCTION,
+        readings=("first-contact",),
+    ),
+    Requirement(
+        "6.1.2.6/reported",
+        "A mode II device's parameters answer a true report of where it is.",
+        devices=ONLY_MODE2,
+        when=t.RELIES,
+        require=t.GRANTED_FOR_FIX,
+        readings=("own-parameters", "several-locations"),
+    ),
+    Duty(
+        "6.1.2.7/report-clients",
+        "A master tells the database the identifiers of the clients that use its parameters.",
+        devices=MASTERS,
+        when=_UNREPORTED,
+        action="report_clients",
+        by=t.began("when a client went unreported", _UNREPORTED) + i.DUTY_GRACE,
+        notice=i.DUTY_GRACE,
+        readings=("duty-deadlines",),
+    ),
+    Requirement(
+        "6.1.2.7/own-identifier",
+        "A master's report carries its own identifier too.",
+        devices=MASTERS,
+        on="request",
+        require=~i.OMITS["identifier"],
+        evidence="test",
+    ),
+    Requirement(
+        "6.1.2.8/verified-first",
+        "A client sends data only after giving its identifier and having contact verified.",
+        devices=ONLY_MODE1,
+        when=t.HOLDS,
+        require=t.VERIFIED | t.IDENTIFY,
+        readings=("first-contact",),
+    ),
+    Duty(
+        "6.1.2.8/identify",
+        "A client that has heard parameters gives its identifier to that master.",
+        devices=ONLY_MODE1,
+        when=t.AWAKE & t.HOLDS & ~t.VERIFIED,
+        action="identify",
+        by=t.HEARD_AT + i.CLIENT_CONTACT,
+        notice=i.CLIENT_CONTACT,
+        excused_by_silence=True,
+        readings=("first-contact",),
+    ),
+)
