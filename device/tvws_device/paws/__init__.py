@@ -1,0 +1,25 @@
+"""A PAWS (RFC 7545) client that speaks only to approved, authenticated databases."""
+
+from tvws_device.paws.client import Client, Outcome, Policy
+from tvws_device.paws.config import (
+    ApprovedDatabase,
+    ClientCertificate,
+    Identity,
+    Installation,
+    Owner,
+)
+from tvws_device.paws.exchange import Feed
+from tvws_device.paws.replies import describe
+
+__all__ = [
+    "ApprovedDatabase",
+    "Client",
+    "ClientCertificate",
+    "Feed",
+    "Identity",
+    "Installation",
+    "Outcome",
+    "Owner",
+    "Policy",
+    "describe",
+]
