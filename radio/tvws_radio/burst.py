@@ -126,20 +126,28 @@ def prepare(
     *,
     modulation: Modulation = "qpsk",
     eirp_dbm: float | None = None,
+    min_duration_s: float = 0.0,
+    whole_domain: bool = False,
 ) -> Burst:
     """Modulate, measure and set the gain. `eirp_dbm` asks for less power than `limit` allows.
 
+    A short burst has a rougher spectrum, which costs up to 1 dB of power where a limit per
+    100 kHz binds. `min_duration_s` pads it.
+
+    The sample rate shows channels n±1. `whole_domain` raises it to show n±2 as well, as a
+    recording needs for a verdict on 5.3.1, at two thirds more work.
+
     With no front end, all after the DAC is ideal: linear, exact and lossless, with the emulated
     module's full scale. The DAC still has 12 bits, and its noise keeps a fixed device about
-    6 dB under Table 2.
+    8 dB under Table 2.
 
     Raises `GuardError` if the burst is too long or no gain is low enough, and `InputError` for
     channels that the transceiver cannot bond.
     """
-    layout = Layout.for_transceiver(limit.channels)
-    _check_duration(layout.duration_s(len(payload), modulation), limit)
-    measured = Measured(dac_samples(payload, layout, modulation), layout)
-    return set_gain(measured, limit, front_end, eirp_dbm=eirp_dbm)
+    layout = Layout.for_transceiver(limit.channels, whole_domain=whole_domain)
+    _check_duration(layout.duration_s(len(payload), modulation, min_duration_s), limit)
+    samples = dac_samples(payload, layout, modulation, min_duration_s=min_duration_s)
+    return set_gain(Measured(samples, layout), limit, front_end, eirp_dbm=eirp_dbm)
 
 
 # enforces: 5.2.2

@@ -21,12 +21,12 @@ def dac_samples(
     rms = _CODES * 10 ** (-HEADROOM_DB / 20)
     blocks = modulate(payload, layout, modulation, rms=rms, min_duration_s=min_duration_s)
     symbols = layout.data_symbols(len(payload), modulation, min_duration_s)
-    return quantise(blocks, layout.burst_samples(symbols))
+    return _quantise(blocks, layout.burst_samples(symbols))
 
 
-def quantise(blocks: Iterable[NDArray[np.complex64]], samples: int) -> NDArray[np.int16]:
+def _quantise(blocks: Iterable[NDArray[np.complex64]], samples: int) -> NDArray[np.int16]:
     """Round blocks that are in DAC steps, overwriting them. What is too large is clipped."""
-    whole = np.zeros(2 * samples, "<i2")
+    whole = np.empty(2 * samples, "<i2")
     done = 0
     for block in blocks:
         parts = block.view(np.float32)
@@ -37,4 +37,6 @@ def quantise(blocks: Iterable[NDArray[np.complex64]], samples: int) -> NDArray[n
             codes[:] = parts.clip(-_CODES, _CODES - 1)
         codes *= STEP
         done += parts.size
+    if done != whole.size:
+        raise AssertionError("the modulator left part of the burst unwritten")
     return whole

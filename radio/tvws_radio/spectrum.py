@@ -10,18 +10,17 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pyfftw
 from numpy.typing import ArrayLike, NDArray
 
+from tvws_radio.fft import aligned_zeros, plan
 from tvws_spec.limits import OUT_OF_BAND_REACH, REFERENCE_BANDWIDTH_HZ
 from tvws_spec.plan import Channel
 
 FLOOR_DBM = -300.0  # stands for no power at all, so that every level is a finite number
 
-_WIDEST_BIN_HZ = REFERENCE_BANDWIDTH_HZ / 10
 _SEGMENT_SIZES = [2**exponent for exponent in range(6, 21)]
 _USUAL_SHORTEST_SEGMENT = 1024
-_BATCH_SAMPLES = 32_768  # keeps the work arrays in the processor's second-level cache
+_BATCH_SAMPLES = 24_576  # keeps the work arrays in the processor's second-level cache
 _KAISER_BETA = 16.0
 _SLACK_HZ = 1e-3  # for rounding in the edges of bins
 
@@ -157,7 +156,9 @@ def _window(size: int) -> NDArray[np.float32]:
     """
     rise = np.cumsum(np.kaiser(size // 2 + 1, _KAISER_BETA))
     half = np.sqrt(rise[:-1] / rise[-1])
-    return np.concatenate((half, half[::-1])).repeat(2).astype(np.float32)
+    window = aligned_zeros((2 * size,), np.float32)
+    window[:] = np.concatenate((half, half[::-1])).repeat(2)
+    return window
 
 
 class Averager:
@@ -176,8 +177,9 @@ class Averager:
         *,
         silence_around: bool = False,
         shortest_run: int | None = None,
+        widest_bin_hz: float = REFERENCE_BANDWIDTH_HZ / 10,
     ) -> None:
-        wanted = max(sample_rate_hz / _WIDEST_BIN_HZ, _USUAL_SHORTEST_SEGMENT)
+        wanted = max(sample_rate_hz / widest_bin_hz, _USUAL_SHORTEST_SEGMENT)
         size = next((s for s in _SEGMENT_SIZES if s >= wanted), _SEGMENT_SIZES[-1])
         while shortest_run is not None and size > max(shortest_run, _SEGMENT_SIZES[0]):
             size //= 2
@@ -189,15 +191,15 @@ class Averager:
         self._silence_around = silence_around
         self._hop = size // 2
         rows = max(_BATCH_SAMPLES // size, 1)
-        self._waiting = np.zeros((rows + 1) * self._hop, np.complex64)
+        self._waiting = aligned_zeros(((rows + 1) * self._hop,), np.complex64)
         self._lead = self._hop if silence_around else 0
         self._filled = self._lead
         self._run_length = 0
         parts = self._waiting.view(np.float32)
         self._segments = np.lib.stride_tricks.sliding_window_view(parts, 2 * size)[::size]
-        windowed = pyfftw.zeros_aligned((rows, size), np.complex64)
-        transformed = pyfftw.empty_aligned((rows, size), np.complex64)
-        self._fft = pyfftw.FFTW(windowed, transformed, flags=("FFTW_ESTIMATE",))
+        windowed = aligned_zeros((rows, size), np.complex64)
+        transformed = aligned_zeros((rows, size), np.complex64)
+        self._fft = plan(windowed, transformed)
         self._windowed = windowed.view(np.float32)
         self._transformed = transformed.view(np.float32)
         self._energy = np.zeros(2 * size)
@@ -248,7 +250,7 @@ class Averager:
         if rows <= 0:
             return
         np.multiply(self._segments, _window(self.segment_size), out=self._windowed)
-        self._fft.execute()
+        self._fft()
         bins = self._transformed[:rows]
         self._energy += np.einsum("ij,ij->j", bins, bins)
         if not self._silence_around:

@@ -35,8 +35,11 @@ class Layout:
     """The sample rate, in widths of one TV channel."""
 
     @classmethod
-    def for_transceiver(cls, numbers: Iterable[int]) -> Self:
-        """At a rate that shows as much of the out-of-band domain as an AD936x can."""
+    def for_transceiver(cls, numbers: Iterable[int], *, whole_domain: bool = False) -> Self:
+        """At three times the bandwidth, or five for the whole out-of-band domain.
+
+        Neither goes above an AD936x's fastest rate, which always shows the adjacent channels.
+        """
         channels = bonded(numbers)
         width_hz = channels[0].width_hz
         if len(channels) * width_hz > MAX_BANDWIDTH_HZ:
@@ -45,8 +48,8 @@ class Layout:
                 f" and the transceiver sends at most {MAX_BANDWIDTH_HZ / 1e6:g} MHz",
                 advice=f"bond at most {MAX_BANDWIDTH_HZ // width_hz} channels",
             )
-        whole_domain = math.ceil(2 * OUT_OF_BAND_REACH * len(channels))
-        return cls(channels, min(whole_domain, MAX_SAMPLE_RATE_HZ // width_hz))
+        span = math.ceil((2 * OUT_OF_BAND_REACH if whole_domain else 3) * len(channels))
+        return cls(channels, min(span, MAX_SAMPLE_RATE_HZ // width_hz))
 
     @classmethod
     def for_file(cls, numbers: Iterable[int]) -> Self:
@@ -116,9 +119,11 @@ class Layout:
     def burst_samples(self, data_symbols: int) -> int:
         return (LEADING_SYMBOLS + data_symbols) * self.symbol_samples + self.ramp
 
-    def duration_s(self, payload_bytes: int, modulation: Modulation) -> float:
+    def duration_s(
+        self, payload_bytes: int, modulation: Modulation, min_duration_s: float = 0.0
+    ) -> float:
         """How long the burst for a payload lasts."""
-        symbols = self.data_symbols(payload_bytes, modulation)
+        symbols = self.data_symbols(payload_bytes, modulation, min_duration_s)
         return self.burst_samples(symbols) / self.sample_rate_hz
 
     def capacity(self, duration_s: float, modulation: Modulation) -> int:

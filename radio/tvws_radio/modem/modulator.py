@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-import pyfftw
 from numpy.typing import NDArray
 
+from tvws_radio.fft import aligned_zeros, plan
 from tvws_radio.modem.constellation import Modulation, to_points
 from tvws_radio.modem.frame import HEADER_SEED, Header, Scrambler, checksum, preamble
 from tvws_radio.modem.layout import GROUP, Layout
 
-_BATCH_SAMPLES = 48_000  # keeps the work arrays in the processor's second-level cache
+_BATCH_SAMPLES = 30_000  # keeps the work arrays in the processor's second-level cache
 _MAPPED_AT_ONCE = 16  # symbols
 _RAMP_BETA = 10.0
 
@@ -71,14 +71,9 @@ class _Shaper:
         self._layout = layout
         self._scale = np.float32(rms / (2 * layout.side) ** 0.5)
         rows = max(_BATCH_SAMPLES // layout.symbol_samples, 1)
-        self._bins = pyfftw.zeros_aligned((rows, layout.fft_size), np.complex64)
-        self._symbols = pyfftw.empty_aligned((rows, layout.symbol_samples), np.complex64)
-        self._ifft = pyfftw.FFTW(
-            self._bins,
-            self._symbols[:, -layout.fft_size :],
-            direction="FFTW_BACKWARD",
-            flags=("FFTW_ESTIMATE",),
-        )
+        self._bins = aligned_zeros((rows, layout.fft_size), np.complex64)
+        self._symbols = aligned_zeros((rows, layout.symbol_samples), np.complex64)
+        self._ifft = plan(self._bins, self._symbols[:, -layout.fft_size :], inverse=True)
         self._rise = _rise(layout.ramp)
         self._fall = self._rise[::-1].copy()
         self._tails = np.zeros((rows + 1, 2 * layout.ramp), np.float32)
@@ -101,7 +96,7 @@ class _Shaper:
             count = len(batch)
             bins[:count, -side:] = batch[:, :side]
             bins[:count, 2 : 2 + side] = batch[:, side:]
-            self._ifft.execute()
+            self._ifft()
             made = symbols[:count]
             np.multiply(made[:, lead : lead + ramp], self._fall, out=tails[1 : count + 1])
             np.add(made[:, -lead:-prefix] * self._rise, tails[:count], out=made[:, :ramp])

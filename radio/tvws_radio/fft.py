@@ -1,0 +1,28 @@
+"""Batches of FFTs by FFTW, between arrays that are made once and used again."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+import pyfftw
+from numpy.typing import NDArray
+
+_Item = TypeVar("_Item", bound=np.generic)
+_CACHE_LINE = 64  # bytes; NumPy multiplies up to twice as fast from the start of one
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type[_Item]) -> NDArray[_Item]:
+    array: NDArray[_Item] = pyfftw.zeros_aligned(shape, dtype, n=_CACHE_LINE)
+    return array
+
+
+def plan(
+    source: NDArray[np.complex64], target: NDArray[np.complex64], *, inverse: bool = False
+) -> Callable[[], None]:
+    """A call that transforms each row of `source`, which it leaves as it was. It does not scale."""
+    direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+    # A measured plan is up to a fifth faster, but takes half a second to find and rounds
+    # differently from run to run.
+    fftw = pyfftw.FFTW(source, target, direction=direction, flags=("FFTW_ESTIMATE",))
+    execute: Callable[[], None] = fftw.execute
+    return execute
