@@ -8,7 +8,7 @@ from tvws_proofs.oracle.catalogue import Rule
 from tvws_proofs.oracle.history import History
 from tvws_proofs.oracle.leave import LONGEST_ORDER, Leave, leave
 from tvws_proofs.oracle.measures import SECOND, micros
-from tvws_proofs.oracle.spectrum import Ceilings, ceilings
+from tvws_proofs.oracle.spectrum import Ceilings, ceilings, granted_channels
 from tvws_spec.events import Event, Purpose, Transmit
 from tvws_spec.settings import Settings
 
@@ -76,13 +76,11 @@ def broken_on_air(history: History, burst: Transmit, until: int) -> set[Rule]:
 
 def most(history: History, channels: tuple[int, ...], purpose: Purpose) -> Most | None:
     """The most that a gate may permit at the time of the history's last event, if anything."""
-    terms, limits = leave(history, purpose), ceilings_on(history, channels)
-    if limits.obstacles or (terms.is_last_order and history.order_spent):
-        return None
+    terms = leave(history, purpose)
     length = min(time_left(history, terms), micros(history.settings.max_burst_s))
     if terms.is_last_order:
-        length = min(length, LONGEST_ORDER)
-    if length <= 0:
+        length = 0 if history.order_spent else min(length, LONGEST_ORDER)
+    if not length or (limits := ceilings_on(history, channels)).obstacles:
         return None
     return Most(highest(limits.eirp_dbm), highest(limits.psd_dbm), length / SECOND)
 
@@ -92,6 +90,12 @@ def time_left(history: History, terms: Leave) -> int:
     if terms.obstacles or (terms.opens is not None and history.t < terms.opens):
         return 0
     return max(0, terms.deadline - micros(history.settings.margin_s) - history.t)
+
+
+def usable_channels(history: History) -> tuple[int, ...]:
+    """The available channels that the last grant taken in covers."""
+    held = history.parameters
+    return () if held is None else granted_channels(history.settings, held.grant)
 
 
 def ceilings_on(history: History, channels: tuple[int, ...]) -> Ceilings:

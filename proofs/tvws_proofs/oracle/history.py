@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import Literal
 
 from tvws_proofs.oracle.measures import SECOND, Point, centimetres, distance_cm, micros
@@ -99,7 +100,7 @@ class History:
         return False
 
     def slept_since(self, t: int) -> bool:
-        return any(m.before.asleep for m in self.since_restart() if m.t > t)
+        return any(m.before.asleep for m in takewhile(lambda m: m.t > t, self.since_restart()))
 
     @cached_property
     def fix(self) -> Position | None:

@@ -1,6 +1,7 @@
 """Whether a device may be on the air at all after some history, and until when."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from tvws_proofs.oracle.catalogue import Rule
 from tvws_proofs.oracle.history import CONTACT_PERIOD, History, Parameters
@@ -26,6 +27,7 @@ class Leave:
         return min(t for _, t in self.deadlines)
 
 
+@lru_cache(maxsize=8)  # each moment is asked about many times
 def leave(history: History, purpose: Purpose) -> Leave:
     found = Leave()
     device, held = history.settings.device, history.parameters
@@ -77,8 +79,11 @@ def _add_client_terms(found: Leave, history: History, held: Parameters, purpose:
         found.obstacles.add(Rule.CLIENT_REVOKED)
     elif not history.verified and purpose != "identify":
         found.obstacles.add(Rule.UNVERIFIED)
-    rule = Rule.CLIENT_OVERSLEPT if history.slept_since(history.contact) else Rule.CONTACT_LOST
-    found.deadlines.append((rule, history.contact + CONTACT_PERIOD))
+    since = history.contact
+    if purpose == "identify":  # it has 60 s of its own, from when the parameters were sent
+        since = max(since, held.sent_at)
+    rule = Rule.CLIENT_OVERSLEPT if history.slept_since(since) else Rule.CONTACT_LOST
+    found.deadlines.append((rule, since + CONTACT_PERIOD))
 
 
 def _add_master_terms(found: Leave, history: History, held: Parameters, purpose: Purpose) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from tvws_proofs.oracle.catalogue import Rule
 from tvws_proofs.oracle.measures import MHZ, available_channels, channel_edges
@@ -9,7 +10,7 @@ from tvws_spec.events import Grant
 from tvws_spec.settings import Settings
 
 _OUT_OF_BAND_DBM = -56.8
-_LOWEST_SPURIOUS_DBM = -55.2  # FCC 15.209 below 88 MHz: 100 µV/m at 3 m
+_LOWEST_SPURIOUS_DBM = -55.23  # FCC 15.209 below 88 MHz: 100 µV/m at 3 m
 _FIXED_DENSITY_DBM = {7 * MHZ: 17.5, 8 * MHZ: 17.0}
 _PORTABLE_DENSITY_DBM = {7 * MHZ: 1.55, 8 * MHZ: 0.97}
 
@@ -24,8 +25,11 @@ class Ceilings:
 
     def limit_density(self, rule: Rule, dbm: float, width_hz: int) -> None:
         self.psd_dbm.append((rule, dbm))
-        # No spectrum is flatter than an even spread over the channel.
-        self.eirp_dbm.append((rule, dbm + 10 * math.log10(width_hz / 100_000)))
+        # No spectrum is flatter than an even spread over the channel, so this caps the power.
+        # Where Table 2 is tighter, excess power is Table 2's matter alone.
+        filled = dbm + 10 * math.log10(width_hz / 100_000)
+        if filled < dict(self.eirp_dbm)[Rule.POWER]:
+            self.eirp_dbm.append((rule, filled))
 
 
 def ceilings(settings: Settings, grant: Grant | None, channels: tuple[int, ...]) -> Ceilings:
@@ -55,12 +59,22 @@ def ceilings(settings: Settings, grant: Grant | None, channels: tuple[int, ...])
     return found
 
 
+@lru_cache(maxsize=8)
+def granted_channels(settings: Settings, grant: Grant) -> tuple[int, ...]:
+    """The available channels that the grant covers, lowest first."""
+    spans = {channel: channel_edges(channel) for channel in sorted(available_channels(settings))}
+    return tuple(channel for channel, span in spans.items() if span and _covers(grant, span))
+
+
+def _covers(grant: Grant, span: tuple[int, int]) -> bool:
+    return any(pair.low_hz <= span[0] and span[1] <= pair.high_hz for pair in grant.channels)
+
+
 def _add_grant(
     found: Ceilings, grant: Grant, spans: list[tuple[int, int]], ungranted: Rule
 ) -> None:
-    for low, high in spans:
-        if not any(pair.low_hz <= low and high <= pair.high_hz for pair in grant.channels):
-            found.obstacles.add(ungranted)
+    if not all(_covers(grant, span) for span in spans):
+        found.obstacles.add(ungranted)
     for pair in grant.channels:
         widths = [high - low for low, high in spans if low < pair.high_hz and pair.low_hz < high]
         if widths and pair.eirp_dbm is not None:

@@ -1,0 +1,134 @@
+"""Attack the engine, or a controller of your own, with timelines aimed at the edges of the rules.
+
+An independent oracle judges both ways: nothing unlawful may be permitted, and nothing lawful
+refused. A failure is shrunk to a short timeline file. A campaign in which some rule never alone
+decided a verdict is inconclusive.
+"""
+
+import argparse
+import importlib
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from tvws_cli.output import Exit, add_json_option, print_json, progress
+
+if TYPE_CHECKING:
+    from tvws_proofs.fuzz.campaign import Subject
+    from tvws_proofs.fuzz.protocol import ControllerFactory
+
+EXAMPLE = """tvws fuzz
+tvws fuzz --timelines 20000 --shard 1/4
+tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl"""
+
+_MOST_TIMELINES = 10**8
+_STATUS = {"holds": Exit.HOLDS, "violated": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seed", type=int, default=0, metavar="N", help="chooses the timelines (default 0)")
+    add("--timelines", type=_count, metavar="N", help="how many, over all shards (default 400)")
+    add("--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I, from 1, of N")
+    add(
+        "--device",
+        action="append",
+        choices=("fixed", "mode2", "mode1"),
+        help="test this type only; may be repeated",
+    )
+    add(
+        "--out",
+        type=Path,
+        default=Path("fuzz-failure.jsonl"),
+        metavar="FILE",
+        help="where a failure's timeline goes (default %(default)s)",
+    )
+    add_json_option(parser)
+    add = parser.add_argument_group("a controller of your own").add_argument
+    add("--controller", metavar="MODULE:FACTORY", help="makes a controller from `Settings`")
+    add("--margin", type=float, metavar="S", help="how early it may fall silent (default 0.5 s)")
+    add("--extensions", action="store_true", help="use every event, field and setting of tvws")
+
+
+def run(args: argparse.Namespace) -> int:
+    from hypothesis.configuration import set_hypothesis_home_dir
+
+    with TemporaryDirectory() as caches:
+        set_hypothesis_home_dir(caches)  # or it leaves `.hypothesis` in the user's folder
+        try:
+            return _fuzz(args)
+        finally:
+            set_hypothesis_home_dir(None)
+
+
+def _fuzz(args: argparse.Namespace) -> int:
+    from tvws_proofs.fuzz.campaign import DEFAULT_TIMELINES, run_campaign
+    from tvws_spec import InputError, write_timeline
+
+    if args.out.is_dir() or not args.out.parent.is_dir():
+        advice = "give `--out` a file name in a folder that exists"
+        raise InputError("a failure could not be written here", file=args.out, advice=advice)
+    campaign = run_campaign(
+        _subject(args),
+        args.seed,
+        args.timelines or DEFAULT_TIMELINES,
+        args.shard,
+        lambda done, total: progress(f"{done:,} of {total:,} timelines"),
+    )
+    progress("")
+    failure = campaign.failure
+    if args.json:
+        print_json(campaign.as_json() | {"file": failure and str(args.out)})
+    elif failure is None:
+        print(campaign.table(), campaign.conclusion(), sep="\n\n")
+    else:
+        print(campaign.conclusion())
+    if failure is not None:
+        write_timeline(args.out, failure.settings, failure.events)
+        print(f"the timeline is in {args.out}", file=sys.stderr)
+    return _STATUS[campaign.result]
+
+
+def _subject(args: argparse.Namespace) -> "Subject":
+    from tvws_proofs.fuzz import Demands, engine_subject, vendor_subject
+    from tvws_proofs.fuzz.protocol import DEFAULT_MARGIN_S, DEVICES
+    from tvws_spec import InputError
+
+    devices = tuple(device for device in DEVICES if device in (args.device or DEVICES))
+    if args.controller is not None:
+        margin_s = DEFAULT_MARGIN_S if args.margin is None else args.margin
+        return vendor_subject(_load(args.controller), Demands(devices, margin_s, args.extensions))
+    if args.margin is not None or args.extensions:
+        raise InputError("`--margin` and `--extensions` go with `--controller`")
+    return engine_subject(devices=devices)
+
+
+def _load(name: str) -> "ControllerFactory":
+    from tvws_spec.errors import InputError, quote
+
+    advice = "name it as MODULE:FACTORY, with the module installed or in the current folder"
+    module, _, attribute = name.partition(":")
+    if not module or not attribute:
+        raise InputError(f"{quote(name)} does not name a controller", advice=advice)
+    sys.path.insert(0, str(Path.cwd()))  # as `python -m` does
+    try:
+        factory: ControllerFactory = getattr(importlib.import_module(module), attribute)
+    except Exception as error:
+        raise InputError(f"cannot load {quote(name)}: {error}", advice=advice) from None
+    if not callable(factory):
+        raise InputError(f"{quote(name)} is not a class or a function", advice=advice)
+    return factory
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= _MOST_TIMELINES:
+        raise argparse.ArgumentTypeError(f"`{text}` is not a number from 1 to {_MOST_TIMELINES}")
+    return int(text)
+
+
+def _shard(text: str) -> tuple[int, int]:
+    index, _, shards = text.partition("/")
+    if not (index.isdecimal() and shards.isdecimal() and 1 <= int(index) <= int(shards)):
+        raise argparse.ArgumentTypeError(f"`{text}` is not I/N with I from 1 to N, such as 2/4")
+    return int(index), int(shards)

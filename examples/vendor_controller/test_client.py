@@ -1,0 +1,13 @@
+"""Run `python -m pytest` in this folder. The second test fails, and shows the planted bug."""
+
+from client import Client, DozingClient
+
+from tvws_proofs import check_controller
+
+
+def test_client():
+    check_controller(Client, devices=("mode1",))
+
+
+def test_dozing_client(tmp_path):
+    check_controller(DozingClient, devices=("mode1",), out=tmp_path / "failure.jsonl")

@@ -1,0 +1,187 @@
+"""A campaign: many timelines against one controller, and what they showed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from os import PathLike
+from typing import Any, Literal
+
+from tvws_engine import Engine
+from tvws_proofs.fuzz.engine_trial import EngineFactory, EngineTrial
+from tvws_proofs.fuzz.machine import run_machine
+from tvws_proofs.fuzz.protocol import (
+    DEFAULT_MARGIN_S,
+    DEVICES,
+    ControllerFactory,
+    Demands,
+)
+from tvws_proofs.fuzz.shrink import shrink
+from tvws_proofs.fuzz.trial import Disagreement, Tally, TrialFactory
+from tvws_proofs.fuzz.vendor_trial import VendorTrial
+from tvws_proofs.oracle import Rule
+from tvws_spec import write_timeline
+from tvws_spec.limits import Device
+from tvws_spec.timeline import timeline_text
+
+DEFAULT_TIMELINES = 400
+_BATCH = 100
+_MASTER_ACTIONS = ("locate", "connect", "request", "report_clients", "order_cease")
+_ACTIONS = {
+    "fixed": (*_MASTER_ACTIONS, "register"),
+    "mode2": _MASTER_ACTIONS,
+    "mode1": ("identify",),
+}
+_NEED_EXTENSIONS = (Rule.OUT_OF_BAND, Rule.OVERDRIVEN, Rule.SPURIOUS, Rule.CLOCK)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is under test, and all that a campaign must exercise to be conclusive."""
+
+    trials: TrialFactory
+    demands: Demands
+    rules: tuple[Rule, ...]
+    actions: tuple[str, ...] = ()
+
+
+def engine_subject(
+    factory: EngineFactory = Engine, devices: tuple[Device, ...] = DEVICES
+) -> Subject:
+    demands = Demands(devices, extensions=True)
+    actions = tuple(dict.fromkeys(action for device in devices for action in _ACTIONS[device]))
+    return Subject(partial(EngineTrial, factory), demands, _rules_for(demands), actions)
+
+
+def vendor_subject(factory: ControllerFactory, demands: Demands) -> Subject:
+    # The bound on a burst's length is a habit of our gate, which the law does not ask for.
+    rules = tuple(rule for rule in _rules_for(demands) if rule is not Rule.LONG_BURST)
+    return Subject(partial(VendorTrial, factory, demands), demands, rules)
+
+
+def _rules_for(demands: Demands) -> tuple[Rule, ...]:
+    return tuple(
+        rule
+        for rule in Rule
+        if not set(demands.devices).isdisjoint(rule.devices)
+        and (demands.extensions or rule not in _NEED_EXTENSIONS)
+    )
+
+
+@dataclass(frozen=True)
+class Campaign:
+    subject: Subject
+    seed: int
+    tally: Tally
+    failure: Disagreement | None
+    """Shrunk."""
+
+    @property
+    def unexercised(self) -> list[str]:
+        """The rules that never alone decided a verdict, and the advice that was never due."""
+        rules = [str(rule) for rule in self.subject.rules if not self.tally.alone[rule]]
+        return rules + [f"advice: {a}" for a in self.subject.actions if not self.tally.advised[a]]
+
+    @property
+    def result(self) -> Literal["holds", "violated", "inconclusive"]:
+        if self.failure is not None:
+            return "violated"
+        return "inconclusive" if self.unexercised or not self.tally.permitted else "holds"
+
+    def as_json(self) -> dict[str, Any]:
+        tally, failure = self.tally, self.failure
+        return {
+            "format": "tvws-fuzz/1",
+            "result": self.result,
+            "seed": self.seed,
+            "timelines": tally.timelines,
+            "events": tally.events,
+            "permitted": tally.permitted,
+            "refused": tally.refused,
+            "cut": tally.cut,
+            "rules": [
+                {
+                    "name": rule.name.lower(),
+                    "clause": rule.clauses[0],
+                    "summary": rule.text,
+                    "decided": tally.decided[rule],
+                    "alone": tally.alone[rule],
+                }
+                for rule in self.subject.rules
+            ],
+            "advice": {action: tally.advised[action] for action in self.subject.actions},
+            "unexercised": self.unexercised,
+            "failure": failure
+            and {
+                "kind": failure.kind,
+                "summary": str(failure),
+                "timeline": timeline_text(failure.settings, failure.events),
+            },
+        }
+
+    def table(self) -> str:
+        """How often each rule stood behind a refusal or a cut, and how often it stood alone."""
+        rows = [f"{'clause':<8} {'decided':>8} {'alone':>8}  rule"]
+        for rule in self.subject.rules:
+            decided, alone = self.tally.decided[rule], self.tally.alone[rule]
+            rows.append(f"{rule.clauses[0]:<8} {decided:>8,} {alone:>8,}  {rule.text}")
+        return "\n".join(rows)
+
+    def conclusion(self) -> str:
+        if (failure := self.failure) is not None:
+            timeline = timeline_text(failure.settings, failure.events).rstrip()
+            return f"violated (seed {self.seed}): {failure}\n\n{timeline}"
+        tally = self.tally
+        size = (
+            f"seed {self.seed}, timelines {tally.timelines:,}, events {tally.events:,}, "
+            f"bursts permitted {tally.permitted:,}, refused {tally.refused:,}, cut {tally.cut:,}"
+        )
+        if self.result == "holds":
+            return f"holds: no disagreement with the oracle ({size})"
+        missing = "".join(f"\n  {line}" for line in self.unexercised or ["a permitted burst"])
+        return f"inconclusive ({size}). Run more timelines; these were never exercised:{missing}"
+
+
+def run_campaign(
+    subject: Subject,
+    seed: int = 0,
+    timelines: int = DEFAULT_TIMELINES,
+    shard: tuple[int, int] = (1, 1),
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Campaign:
+    """Run batches, each with a seed of its own. Shards 1 to N together run each batch once."""
+    tally, index, shards = Tally(), *shard
+    starts = range(0, timelines, _BATCH)[index - 1 :: shards]
+    sizes = [min(_BATCH, timelines - start) for start in starts]
+    for start, size, done in zip(starts, sizes, accumulate(sizes), strict=True):
+        found = run_machine(subject.trials, subject.demands, tally, f"{seed}/{start}", size)
+        if found is not None:
+            return Campaign(subject, seed, tally, shrink(subject.trials, found))
+        on_progress(done, sum(sizes))
+    return Campaign(subject, seed, tally, None)
+
+
+def check_controller(
+    factory: ControllerFactory,
+    *,
+    devices: tuple[Device, ...] = DEVICES,
+    margin_s: float = DEFAULT_MARGIN_S,
+    extensions: bool = False,
+    seed: int = 0,
+    timelines: int = DEFAULT_TIMELINES,
+    out: str | PathLike[str] | None = None,
+) -> None:
+    """Run the campaign of `tvws fuzz` on a controller; raise `AssertionError` unless it holds.
+
+    `factory` makes a new controller from each timeline's settings, for one of `devices`. The
+    controller may stay silent within `margin_s` of a deadline. `extensions` adds every event,
+    field and setting of tvws, and clocks that run backwards. A failure's shrunk timeline is in
+    the error's message, and is written to the file `out` if one is given.
+    """
+    __tracebackhide__ = True  # pytest then points at the caller's line
+    subject = vendor_subject(factory, Demands(devices, margin_s, extensions))
+    campaign = run_campaign(subject, seed, timelines)
+    if campaign.failure is not None and out is not None:
+        write_timeline(out, campaign.failure.settings, campaign.failure.events)
+    if campaign.result != "holds":
+        raise AssertionError(campaign.conclusion())

@@ -1,0 +1,108 @@
+"""The Hypothesis state machine: it chooses the adversary's moves and their order."""
+
+from collections.abc import Callable
+
+from hypothesis import HealthCheck, Phase, Verbosity, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from tvws_proofs.fuzz import adversary
+from tvws_proofs.fuzz.corpus import MOVES_PER_TIMELINE
+from tvws_proofs.fuzz.protocol import Demands
+from tvws_proofs.fuzz.stage import Stage
+from tvws_proofs.fuzz.trial import Disagreement, Tally, TrialFactory
+from tvws_proofs.fuzz.values import Dice, any_settings
+
+# One draw seeds all the details of a move: drawing each from Hypothesis is many times slower.
+_ROLLS = st.integers(0, 2**32)
+
+
+def _as_rule(move: adversary.Move) -> Callable[..., None]:
+    def play(self: "TimelineMachine", roll: int) -> None:
+        self.make(move, roll)
+
+    def suits(self: "TimelineMachine") -> bool:
+        return move in self.moves
+
+    play.__name__ = move.__name__
+    return precondition(suits)(rule(roll=_ROLLS)(play))
+
+
+class TimelineMachine(RuleBasedStateMachine):
+    """One device under attack. Every event of every move is judged by the oracle."""
+
+    def __init__(self, trials: TrialFactory, demands: Demands, tally: Tally, salt: str) -> None:
+        super().__init__()
+        self._trials, self._demands, self._tally, self._salt = trials, demands, tally, salt
+        self.moves: list[adversary.Move] = []
+
+    @initialize(roll=_ROLLS)
+    def power_on(self, roll: int) -> None:
+        dice = Dice(f"{self._salt}/{roll}")
+        self._trial = self._trials(any_settings(dice, self._demands), self._tally)
+        self._stage = Stage(self._trial, self._demands, dice)
+        self.moves = adversary.moves_for(self._stage)
+
+    def make(self, move: adversary.Move, roll: int) -> None:
+        dice = self._stage.dice
+        dice.seed(dice.getrandbits(64) + roll)
+        for event in move(self._stage):
+            self._trial.play(event)
+
+    @rule(roll=_ROLLS)
+    def surprise(self, roll: int) -> None:
+        """Any move. Hypothesis switches rules off at random, and this one suits every device."""
+        self.make(self.moves[roll % len(self.moves)], roll)
+
+    stumble = _as_rule(adversary.stumble)
+    stray = _as_rule(adversary.stray)
+    probe_power = _as_rule(adversary.probe_power)
+    probe_channels = _as_rule(adversary.probe_channels)
+    probe_length = _as_rule(adversary.probe_length)
+    run_out = _as_rule(adversary.run_out)
+    update = _as_rule(adversary.update)
+    meet_rogue = _as_rule(adversary.meet_rogue)
+    wander = _as_rule(adversary.wander)
+    lose_fix = _as_rule(adversary.lose_fix)
+    relocate = _as_rule(adversary.relocate)
+    fail_registration = _as_rule(adversary.fail_registration)
+    introduce = _as_rule(adversary.introduce)
+    nap = _as_rule(adversary.nap)
+    revoke = _as_rule(adversary.revoke)
+    interrupt = _as_rule(adversary.interrupt)
+    restart = _as_rule(adversary.restart)
+    change_clients = _as_rule(adversary.change_clients)
+    step_clock = _as_rule(adversary.step_clock)
+
+
+def run_machine(
+    trials: TrialFactory, demands: Demands, tally: Tally, salt: str, timelines: int
+) -> Disagreement | None:
+    """Run so many timelines, the same ones for the same `salt`, and stop at a disagreement."""
+
+    @seed(salt)
+    class Machine(TimelineMachine):
+        def __init__(self) -> None:
+            super().__init__(trials, demands, tally, salt)
+
+    chosen = settings(
+        max_examples=timelines,
+        stateful_step_count=MOVES_PER_TIMELINE + 1,
+        phases=[Phase.generate],
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    try:
+        run_state_machine_as_test(Machine, settings=chosen)
+    except Disagreement as found:
+        return found
+    return None

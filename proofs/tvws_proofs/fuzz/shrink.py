@@ -1,0 +1,118 @@
+"""Cuts a failing timeline down to the few events and fields that matter.
+
+Hypothesis could drop only whole moves, and each later move aims by what came before it. The
+oracle judges any list of events, so shrinking the events themselves gets much further.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+from tvws_proofs.fuzz.engine_trial import PURPOSES
+from tvws_proofs.fuzz.trial import Disagreement, Kind, Tally, TrialFactory
+from tvws_proofs.oracle import History, most
+from tvws_proofs.oracle.bursts import usable_channels
+from tvws_proofs.oracle.measures import SECOND, micros
+from tvws_spec import Event, Grant, Settings, Transmit
+from tvws_spec.settings import Model
+
+_Model = TypeVar("_Model", bound=Model)
+_Timeline = tuple[Settings, tuple[Event, ...]]
+
+VERDICTS: tuple[Kind, ...] = ("unlawful", "needless")
+"""The kinds of disagreement that a timeline's `expect` can show."""
+
+
+def replay(
+    trials: TrialFactory, settings: Settings, events: Iterable[Event], kinds: tuple[Kind, ...]
+) -> Disagreement | None:
+    """The first disagreement of one of these kinds. Wrong side answers are passed over."""
+    trial = trials(settings, Tally())
+    for event in events:
+        try:
+            trial.play(event)
+        except Disagreement as found:
+            if found.kind in kinds:
+                return found
+            if found.kind in (*VERDICTS, "crash"):
+                break
+    return None
+
+
+def shrink(trials: TrialFactory, found: Disagreement) -> Disagreement:
+    """A timeline that fails in the same way, and from which nothing more can be taken."""
+    found = _smallest(trials, found)
+    if found.kind not in (*VERDICTS, "crash"):
+        longer = ((*found.events, wish) for wish in _telling_wishes(found))
+        shown = (replay(trials, found.settings, events, VERDICTS) for events in longer)
+        found = _smallest(trials, next(filter(None, shown), found))
+    last = found.events[-1].model_copy(update={"note": found.text})
+    return replace(found, events=(*found.events[:-1], last))
+
+
+def _smallest(trials: TrialFactory, found: Disagreement) -> Disagreement:
+    while True:
+        for simpler in _simpler(found.settings, found.events):
+            again = replay(trials, *simpler, kinds=(found.kind,))
+            if again is not None:
+                found = again
+                break
+        else:
+            return found
+
+
+def _simpler(settings: Settings, events: tuple[Event, ...]) -> Iterator[_Timeline]:
+    sizes = sorted({len(events) >> shift for shift in range(1, 8)} - {0} | {1, 2}, reverse=True)
+    for size in sizes:
+        for start in range(0, len(events) - size, max(1, size // 2)):
+            yield settings, events[:start] + events[start + size :]
+    for plainer in _with_a_default(settings):
+        yield plainer, events
+    if origin := micros(events[0].t):
+        yield settings, tuple(_moved(event, -origin) for event in events)
+    for index, event in enumerate(events):
+        for other in _plainer_events(event, events[max(0, index - 1)].t):
+            yield settings, (*events[:index], other, *events[index + 1 :])
+
+
+def _plainer_events(event: Event, previous_t: float) -> Iterator[Event]:
+    yield from _with_a_default(event)
+    if event.t > previous_t:
+        yield event.model_copy(update={"t": previous_t})
+    if isinstance(event, Grant | Transmit) and len(event.channels) > 1:
+        for index in range(len(event.channels)):
+            fewer = event.channels[:index] + event.channels[index + 1 :]
+            yield event.model_copy(update={"channels": fewer})
+
+
+def _with_a_default(model: _Model) -> Iterator[_Model]:
+    for name, field in type(model).model_fields.items():
+        if not field.is_required() and name != "expect" and getattr(model, name) != field.default:
+            yield model.model_copy(update={name: field.default})
+
+
+def _moved(event: Event, by: int) -> Event:
+    times = {name: getattr(event, name, None) for name in ("t", "valid_from", "valid_until")}
+    moved = {name: (micros(t) + by) / SECOND for name, t in times.items() if t is not None}
+    return event.model_copy(update=moved)
+
+
+def _telling_wishes(found: Disagreement) -> Iterator[Transmit]:
+    """Wishes that may turn a wrong side answer into a wrong verdict, which `simulate` shows."""
+    history = History(found.settings)
+    for event in found.events:
+        sent = isinstance(event, Transmit) and event.expect == "permit"
+        is_wish = isinstance(event, Transmit)
+        history = history.after(event.model_copy(update={"sent": sent}) if is_wish else event)
+    for channel in usable_channels(history) or (41,):
+        for purpose in PURPOSES:
+            eirp, psd, length = most(history, (channel,), purpose) or (-40.0, -50.0, 1 / SECOND)
+            for more in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)):
+                yield Transmit(
+                    t=history.event.t,
+                    channels=(channel,),
+                    eirp_dbm=round(eirp + more[0] / 100, 2),
+                    psd_dbm=round(psd + more[1] / 100, 2),
+                    duration_s=(micros(length) + more[2]) / SECOND,
+                    purpose=purpose,
+                )

@@ -1,0 +1,112 @@
+"""One timeline played to one controller, with the oracle looking on."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tvws_proofs.oracle import History, Rule
+from tvws_spec import Event, Settings, Transmit
+from tvws_spec.errors import printable
+
+Kind = Literal["unlawful", "needless", "not_cut", "needless_cut", "wrong_answer", "crash"]
+
+
+@dataclass(eq=False)
+class Disagreement(Exception):
+    """The controller and the oracle differ at the last of these events."""
+
+    kind: Kind
+    text: str
+    settings: Settings
+    events: tuple[Event, ...]
+    """Each wish among them carries the oracle's `expect`, unless either answer would do."""
+
+    def __str__(self) -> str:
+        return f"at t = {self.events[-1].t} s, {self.text}"
+
+
+class Mismatch(Exception):
+    """A disagreement, raised where the timeline is not at hand."""
+
+    def __init__(self, kind: Kind, text: str) -> None:
+        super().__init__(text)
+        self.kind = kind
+
+
+@dataclass
+class Tally:
+    """How much of the rules some timelines exercised."""
+
+    timelines: int = 0
+    events: int = 0
+    permitted: int = 0
+    refused: int = 0
+    cut: int = 0
+    decided: Counter[Rule] = field(default_factory=Counter)
+    alone: Counter[Rule] = field(default_factory=Counter)
+    advised: Counter[str] = field(default_factory=Counter)
+
+    def note(self, broken: set[Rule]) -> None:
+        """Count the rules behind one refusal or cut."""
+        self.decided.update(broken)
+        if len(broken) == 1:
+            self.alone.update(broken)
+
+
+class Trial(ABC):
+    """Plays events one at a time, and raises `Disagreement` at the first wrong answer."""
+
+    margins: tuple[int, ...]
+    """In µs before a deadline: a burst may run up to the first, and never past the last."""
+
+    def __init__(self, settings: Settings, tally: Tally) -> None:
+        self.history = History(settings)
+        self.tally = tally
+        self.events: list[Event] = []
+        tally.timelines += 1
+
+    def play(self, event: Event) -> None:
+        self.tally.events += 1
+        self.events.append(event)
+        try:
+            self._play(event)
+        except Mismatch as wrong:
+            settings = self.history.settings
+            raise Disagreement(wrong.kind, str(wrong), settings, tuple(self.events)) from None
+
+    @abstractmethod
+    def _play(self, event: Event) -> None: ...
+
+    def _record_wish(self, wish: Transmit, due: bool | None, sent: bool) -> None:
+        expect = None if due is None else "permit" if due else "deny"
+        self.events[-1] = wish.model_copy(update={"expect": expect})
+        self.history = self.history.after(wish.model_copy(update={"sent": sent}))
+        self.tally.permitted += sent
+        self.tally.refused += not sent
+
+
+TrialFactory = Callable[[Settings, Tally], Trial]
+
+
+def crash(error: Exception) -> Mismatch:
+    return Mismatch("crash", printable(f"the controller raised {error!r}"))
+
+
+def wrong_verdict(broken: Iterable[Rule]) -> Mismatch:
+    """For a wish that breaks these rules, or none, and was decided the other way."""
+    if reasons := listed(broken):
+        return Mismatch("unlawful", f"an unlawful burst was permitted ({reasons})")
+    return Mismatch("needless", "a lawful burst was refused")
+
+
+def wrong_cut(broken: Iterable[Rule]) -> Mismatch:
+    """For a burst on the air that breaks these rules, or none, and was treated the other way."""
+    if reasons := listed(broken):
+        return Mismatch("not_cut", f"a burst stayed on the air ({reasons})")
+    return Mismatch("needless_cut", "a lawful burst was cut")
+
+
+def listed(rules: Iterable[Rule]) -> str:
+    return "; ".join(sorted(map(str, rules)))

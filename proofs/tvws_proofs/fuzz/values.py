@@ -1,0 +1,134 @@
+"""Settings, grants and places, on the grids where the oracle can be exact."""
+
+import random
+from typing import Any, TypeVar
+
+from geographiclib.geodesic import Geodesic
+
+from tvws_proofs.fuzz.protocol import Demands
+from tvws_proofs.oracle.measures import (
+    HOUR,
+    MHZ,
+    SECOND,
+    Point,
+    available_channels,
+    channel_edges,
+)
+from tvws_spec import EdgePair, FrontEnd, Grant, Settings
+
+_T = TypeVar("_T")
+_FAR_OFF = 200_000 * SECOND
+_BANDS = ((174 * MHZ, 230 * MHZ), (470 * MHZ, 862 * MHZ))
+
+
+class Dice(random.Random):
+    def chance(self, probability: float) -> bool:
+        return self.random() < probability
+
+    def pick(self, *options: _T) -> _T:
+        return self.choice(options)
+
+    def nudge(self) -> int:
+        """One unit short of an edge, on it, or one unit past it."""
+        return self.pick(-1, 0, 1)
+
+    def decibels(self, low: int, high: int) -> float:
+        return self.randint(low * 100, high * 100) / 100
+
+
+def any_settings(dice: Dice, demands: Demands) -> Settings:
+    chosen: dict[str, Any] = {
+        "device": dice.choice(demands.devices),
+        "aso": dice.chance(0.6),
+        "imt": dice.chance(0.6),
+    }
+    if demands.extensions:
+        chosen["margin_s"] = dice.pick(0.0, 0.0, 0.000001, 0.01, 0.01, 0.25, 0.5)
+        chosen["max_burst_s"] = dice.pick(1.0, 1.0, 0.1, 2.5, 60.0)
+        if dice.chance(0.25):
+            chosen["t_update_s"] = dice.pick(30.0, 3600.0, 21599.999999, 50_000.0, 100_000.0)
+        if dice.chance(0.3):
+            chosen["front_end"] = _any_front_end(dice, 36 if chosen["device"] == "fixed" else 20)
+    return Settings(**chosen)
+
+
+def _any_front_end(dice: Dice, top_dbm: int) -> FrontEnd:
+    """Each of its three limits has an even chance to be the one that sets the power."""
+    gain, loss = dice.decibels(-3, 12), dice.decibels(0, 4)
+    output, adjacent, spurious = (dice.decibels(top_dbm - 12, top_dbm + 4) for _ in range(3))
+    return FrontEnd(
+        full_scale_dbm=round(output - gain + loss + 20, 2),
+        max_output_dbm=round(output - gain + loss, 2),
+        tolerance_db=dice.pick(0.0, 0.01, dice.decibels(0, 3)),
+        adjacent_leakage_db=round(adjacent + 57, 2),
+        spurious_leakage_db=round(spurious + 55, 2),
+        antenna_gain_dbi=gain,
+        cable_loss_db=loss,
+    )
+
+
+def any_grant(dice: Dice, settings: Settings, now: int) -> Grant:
+    """Usually one that can be used, with a few of its limits tight or over-generous."""
+    chosen: dict[str, Any] = {"valid_until": (now + _FAR_OFF) / SECOND}
+    if dice.chance(0.3):
+        chosen["valid_until"] = (now + _any_period(dice)) / SECOND
+    if dice.chance(0.2):
+        chosen["t_dur_s"] = _any_period(dice) / SECOND
+    if dice.chance(0.15):
+        chosen["valid_from"] = (now + dice.pick(-5 * SECOND, 0, 1, SECOND, 5 * SECOND)) / SECOND
+    if dice.chance(0.55):
+        long = dice.pick(24 * HOUR + dice.nudge(), 48 * HOUR, 48 * HOUR, 7 * HOUR)
+        chosen["t_update_s"] = dice.pick(long, _any_period(dice)) / SECOND
+    if dice.chance(0.3):
+        total_mhz = dice.pick(7, 8, 8, 14, 15, 16, 16, 24)
+        chosen["max_bandwidth_hz"] = float(total_mhz * MHZ + dice.pick(-1, 0, 0, 1))
+    if dice.chance(0.4):
+        chosen["l_val_m"] = dice.pick(100.01, 500.0, 500.0, 99.99, 75.0, 50.0, 30.0, 5.0)
+    return Grant(t=now / SECOND, channels=_any_pairs(dice, settings), **chosen)
+
+
+def _any_period(dice: Dice) -> int:
+    if dice.chance(0.08):
+        return dice.pick(0, 1, SECOND // 2)
+    return dice.pick(3, 20, 45, 59, 90, 1000) * SECOND + dice.pick(0, 1, dice.randrange(SECOND))
+
+
+def _any_pairs(dice: Dice, settings: Settings) -> tuple[EdgePair, ...]:
+    if dice.chance(0.02):
+        return ()
+    if dice.chance(0.12):
+        return tuple(_any_pair(dice, settings, *band) for band in _BANDS)
+    available = sorted(available_channels(settings))
+    pairs = []
+    for _ in range(dice.pick(1, 1, 2, 3)):
+        low, high = edges = channel_edges(dice.choice(available)) or _BANDS[0]
+        high += (edges[1] - low) * dice.pick(0, 0, 1, 2, 3)
+        if dice.chance(0.12):
+            low, high = low + dice.nudge(), high + dice.nudge()
+        pairs.append(_any_pair(dice, settings, low, high))
+        if dice.chance(0.2):  # a neighbour that touches it, or overlaps it by a hertz or more
+            reach = dice.pick(0, 1, MHZ)
+            below, above = (low - 8 * MHZ, low + reach), (high - reach, high + 8 * MHZ)
+            pairs.append(_any_pair(dice, settings, *dice.pick(below, above)))
+    dice.shuffle(pairs)
+    return tuple(pairs)
+
+
+def _any_pair(dice: Dice, settings: Settings, low: int, high: int) -> EdgePair:
+    top = 36 if settings.device == "fixed" else 20
+    eirp = dice.pick(None, 60.0, dice.decibels(top - 25, top + 2))
+    psd = dice.pick(None, None, 40.0, dice.decibels(top - 40, top - 17))
+    return EdgePair(low_hz=float(low), high_hz=float(high), eirp_dbm=eirp, psd_dbm=psd)
+
+
+def any_home(dice: Dice) -> Point:
+    singapore = (1.3521, 103.8198)
+    return dice.pick(singapore, singapore, singapore, (0.0, 0.0), (-64.5, 179.9996))
+
+
+def away_from(dice: Dice, point: Point, cm: int) -> Point:
+    """A point whose distance, rounded up, is `cm`. It keeps 3 mm clear of any rounding doubt."""
+    if cm <= 0:
+        return point
+    line = Geodesic.WGS84.Direct(*point, dice.uniform(0, 360), (cm - 0.3) / 100)
+    return round(line["lat2"], 9), round(line["lon2"], 9)
