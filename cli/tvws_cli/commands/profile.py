@@ -61,7 +61,8 @@ def _create(args: argparse.Namespace) -> int:
     """write a new profile and the device's link key"""
     from pydantic import ValidationError
 
-    from tvws_device.profile import Database, create_profile, load_profile
+    from tvws_device.paws import ApprovedDatabase
+    from tvws_device.profile import create_profile, load_profile
     from tvws_radio.burst import EMULATED_FRONT_END
     from tvws_spec.errors import InputError, describe_invalid
     from tvws_spec.text import read_text
@@ -69,7 +70,10 @@ def _create(args: argparse.Namespace) -> int:
     if args.device == "mode1" and args.database:
         raise InputError("a mode I device takes no `--database`: its master asks for it")
     try:
-        databases = [Database(url=url, trust_anchors=read_text(pem)) for url, pem in args.database]
+        databases = [
+            ApprovedDatabase(name=f"database {number}", url=url, trust_anchors=read_text(pem))
+            for number, (url, pem) in enumerate(args.database, 1)
+        ]
     except ValidationError as error:
         raise InputError(f"`--database`: {describe_invalid(error)}") from None
     key_path = create_profile(args.file, args.device, EMULATED_FRONT_END, databases)
@@ -121,7 +125,7 @@ def _check(args: argparse.Namespace) -> int:
         print_json(facts)
     else:
         lines = [
-            f"{facts['manufacturer']}, {facts['model']}: {facts['device']} {facts['identifier']}",
+            "{device} device {identifier}/{serial_number} by {manufacturer}".format_map(facts),
             *(f"approved database: {url}" for url in facts["databases"]),
             *(["cabled bench: it may run without an interlock"] if facts["cabled_bench"] else []),
             *(

@@ -5,7 +5,7 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from tvws_device.profile.model import FORMAT, Database
+from tvws_device.profile.model import FORMAT
 from tvws_device.profile.signing import (
     STATUS_TEXT,
     Profile,
@@ -19,7 +19,6 @@ from tvws_spec import usable_channels
 __all__ = [
     "FORMAT",
     "STATUS_TEXT",
-    "Database",
     "Profile",
     "create_profile",
     "describe",

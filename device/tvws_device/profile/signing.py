@@ -46,6 +46,10 @@ class Profile(ProfileFields):
         """SHA-256 of what the signature covers."""
         return sha256(_signed_content(self._source.fields)).hexdigest()
 
+    def beside(self, file: str | Path) -> Path:
+        """Where a file is that the profile names."""
+        return self.path.parent / file
+
     def status(self, trusted_key: Ed25519PublicKey | None = None) -> Status:
         """With no key to trust, the best is `signed`, which anybody could have done."""
         if self.signature is None:
@@ -74,7 +78,7 @@ class Profile(ProfileFields):
     def _link_claim(self) -> bytes:
         if self.link is None:
             return b""
-        identifier, key = self.identity.identifier, self.link.public_key
+        identifier, key = self.identity.unique_id, self.link.public_key
         return link_claim(self.link.network, identifier, self.settings.device, key)
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from tvws_device.files import write_atomically
 from tvws_device.keys import create_key, refuse_to_replace
-from tvws_device.profile.model import FORMAT, Database, Descriptions
+from tvws_device.paws import ApprovedDatabase
+from tvws_device.profile.model import FORMAT, Descriptions
 from tvws_spec import FrontEnd
 from tvws_spec.declarations import Declarations
 from tvws_spec.limits import Device
 
 _DATABASE_EXAMPLE = '''# [[databases]]
+# name = "Example database"
 # url = "https://database.example/paws"
 # trust_anchors = """
 # -----BEGIN CERTIFICATE-----
@@ -25,7 +27,7 @@ def create_profile(
     path: Path,
     device: Device,
     front_end: FrontEnd,
-    databases: Sequence[Database] = (),
+    databases: Sequence[ApprovedDatabase] = (),
     *,
     overrides: Mapping[str, Mapping[str, object]] | None = None,
 ) -> Path:
@@ -40,7 +42,7 @@ def create_profile(
     def table(name: str, comment: str, **fields: object) -> str:
         fields |= (overrides or {}).get(name, {})
         lines = [f"# {comment}", *([f"[{name}]"] if name else [])]
-        lines += [f"{field} = {json.dumps(v, ensure_ascii=False)}" for field, v in fields.items()]
+        lines += [f"{field} = {_toml(v)}" for field, v in fields.items()]
         return "\n".join(lines) + "\n"
 
     parts = [
@@ -51,6 +53,7 @@ def create_profile(
             manufacturer="Example manufacturer",
             model="Example model",
             identifier=str(uuid.uuid4()),
+            serial_number="0001",
         ),
         table(
             "settings",
@@ -85,9 +88,10 @@ def create_profile(
     return key_path
 
 
-def _databases(databases: Sequence[Database]) -> str:
+def _databases(databases: Sequence[ApprovedDatabase]) -> str:
     tables = [
-        f'[[databases]]\nurl = {json.dumps(d.url)}\ntrust_anchors = """\n{d.trust_anchors}"""\n'
+        f"[[databases]]\nname = {_toml(d.name)}\nurl = {_toml(d.url)}\n"
+        f'trust_anchors = """\n{_toml_lines(d.trust_anchors)}"""\n'
         for d in databases
     ]
     comment = "# The databases that IMDA has authorised, in order of preference (6.1.1).\n"
@@ -106,3 +110,11 @@ def _declarations() -> str:
         for name, field in Declarations.model_fields.items()
     )
     return f"# What software cannot decide. Uncomment what you can back.\n[declarations]\n{lines}"
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _toml_lines(text: str) -> str:
+    return "".join(f"{_toml(line)[1:-1]}\n" for line in text.splitlines())

@@ -1,0 +1,154 @@
+"""A master's dealings with the database: its own, and those that it passes on for others."""
+
+import logging
+import queue
+import threading
+from collections.abc import Sequence
+
+from tvws_device import paws
+from tvws_device.controller.whereabouts import Whereabouts
+from tvws_device.gate import Gate
+from tvws_device.link import MasterLink, Relay
+from tvws_device.link.frames import Ask
+from tvws_device.link.relay import pass_on
+from tvws_device.profile import Profile
+from tvws_engine import Allowance
+from tvws_spec import Event, Position, Registration, Request, Settings
+from tvws_spec.errors import printable
+
+_POLL_S = 0.05
+_CALLS_IN_AN_UPDATE = 4
+_FOR_THE_DATABASE = {"connect", "register", "request", "report_clients"}
+
+log = logging.getLogger("tvws.database")
+
+
+class Updates:
+    def __init__(
+        self,
+        gate: Gate,
+        profile: Profile,
+        installation: paws.Installation,
+        whereabouts: Whereabouts,
+        link: tuple[MasterLink | None, Relay | None],
+        policy: paws.Policy,
+    ) -> None:
+        self._gate, self._profile, self._whereabouts = gate, profile, whereabouts
+        (self._master, self._relay), self._policy = link, policy
+        self._client = self._connect(
+            profile.settings, profile.identity, profile.databases, installation
+        )
+        self._passing_on: paws.Client | None = None
+        self._reported_from: Position | None = None
+        self._next_poll = self._ready_at = -float("inf")
+        self._said: tuple[object, ...] = ()
+
+    # enforces: 6.1.3.1, 6.1.3.4, 6.1.3.5
+    def run(self, stop: threading.Event) -> None:
+        """Ask whenever the engine advises it."""
+        while not stop.wait(_POLL_S):
+            self._client.advance(self._feed)
+            now, position = self._gate.now(), self._gate.position
+            actions = self._gate.advice().actions
+            is_due = (
+                not _FOR_THE_DATABASE.isdisjoint(actions)
+                or now >= self._next_poll
+                or (self._master and self._master.has_unreported)
+            )
+            if position and is_due and now >= self._ready_at:
+                self._update(position)
+
+    def serve(self, master: MasterLink, stop: threading.Event) -> None:
+        """Pass on other fixed devices' requests, without holding up this one's own."""
+        while not stop.is_set():
+            try:
+                ask, address = master.asks.get(timeout=_POLL_S)
+            except queue.Empty:
+                continue
+            fields = pass_on(ask, self._profile.databases, self._connect_for, self._gate.now)
+            log.info("asked for %s: %s", printable(ask.identity.unique_id), fields["status"])
+            master.answer(address, fields)
+
+    def close(self) -> None:
+        """Cut short whatever is waiting for a reply."""
+        for waiting in (self._client, self._passing_on, self._relay):
+            if waiting:
+                waiting.close()
+
+    def _update(self, position: Position) -> None:
+        gate, clients = self._gate, self._master.clients if self._master else ()
+        register = self._must_register(position)
+        self._next_poll = gate.now() + (self._profile.poll_s or float("inf"))
+        outcome = paws.Outcome("failed")
+        if gate.now() >= self._client.ready_at:
+            outcome = self._client.update(self._feed, position, register=register, clients=clients)
+            self._report(outcome)
+        self._ready_at = self._client.ready_at
+        if outcome.status == "failed" and self._relay and self._relay.is_in_reach:
+            timeout_s = self._policy.timeout_s * _CALLS_IN_AN_UPDATE
+            outcome = self._relay.update(
+                self._feed, register=register, clients=clients, timeout_s=timeout_s
+            )
+            self._report(outcome)
+            if outcome.status == "granted":
+                self._ready_at = gate.now() + self._policy.first_retry_s
+        if outcome.status == "granted" and self._master:
+            self._master.reported(clients, outcome.rejected_clients)
+        if outcome.needs_report and isinstance(use := gate.best(gate.now()), Allowance):
+            valid = [name for name in clients if name not in outcome.rejected_clients]
+            if problem := self._client.notify(self._feed, position, [use], clients=valid):
+                log.warning("%s", printable(problem))
+
+    def _must_register(self, position: Position) -> bool:
+        # The engine advises it only once connected, and one update does both.
+        is_advised = "register" in self._gate.advice().actions
+        return is_advised or self._whereabouts.is_unregistered(position)
+
+    def _feed(self, event: Event) -> Position | None:
+        position = self._gate.feed(event)
+        if isinstance(event, Request):
+            self._reported_from = position
+        elif isinstance(event, Registration):
+            log.info("registration %s", "succeeded" if event.ok else "failed")
+            self._whereabouts.registered(self._reported_from if event.ok else None)
+        return position
+
+    def _report(self, outcome: paws.Outcome) -> None:
+        rejections = [
+            f"client {n} is rejected: {why}" for n, why in outcome.rejected_clients.items()
+        ]
+        said = (outcome.status, outcome.database, *outcome.problems, *rejections)
+        is_news, self._said = said != self._said, said
+        level = logging.INFO if is_news else logging.DEBUG
+        log.log(level, "update %s by %s", outcome.status, printable(outcome.database or "none"))
+        for problem in (*outcome.problems, *rejections):
+            log.log(logging.WARNING if is_news else logging.DEBUG, "%s", printable(problem))
+
+    def _connect_for(self, ask: Ask, databases: Sequence[paws.ApprovedDatabase]) -> paws.Client:
+        # The other device's own plan and T_UPDATE narrow the answer when it gets there.
+        widest = Settings(device="fixed", aso=True, imt=False)
+        self._passing_on = self._connect(widest, ask.identity, databases, ask.installation)
+        return self._passing_on
+
+    def _connect(
+        self,
+        settings: Settings,
+        identity: paws.Identity,
+        databases: Sequence[paws.ApprovedDatabase],
+        installation: paws.Installation,
+    ) -> paws.Client:
+        certificate, beside = self._profile.client_certificate, self._profile.beside
+        if certificate:
+            certificate = paws.ClientCertificate(
+                certificate_file=beside(certificate.certificate_file),
+                key_file=certificate.key_file and beside(certificate.key_file),
+            )
+        return paws.Client(
+            settings,
+            identity,
+            databases,
+            installation,
+            certificate=certificate,
+            policy=self._policy,
+            clock=self._gate.now,
+        )

@@ -1,0 +1,56 @@
+"""Running a device from its files, as `tvws run` does and a manufacturer's launcher can."""
+
+import math
+import signal
+import threading
+import time
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from tvws_device.link.transport import Transport
+from tvws_device.owner import load_owner
+from tvws_device.profile import load_trusted_profile
+
+_TICK_S = 0.02
+_STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+def run_device(
+    profile: str | PathLike[str],
+    owner: str | PathLike[str],
+    state: str | PathLike[str],
+    *,
+    trusted_key: Ed25519PublicKey,
+    payload: str | PathLike[str] | None = None,
+    socket: str | PathLike[str] | None = None,
+    seconds: float | None = None,
+    transport: Transport | None = None,
+) -> None:
+    """Run until a signal, the end of `payload` or `seconds`. The radio is muted on every exit.
+
+    `payload` is a file, or `-` for standard input; `socket` is a local socket to take it from
+    instead. `transport` replaces UDP. Files or ports that cannot be used raise `InputError`.
+    """
+    from tvws_device.controller import Device  # numpy and FFTW are slow to import
+    from tvws_device.controller.payload import Payload
+
+    if payload is not None and socket is not None:
+        raise ValueError("give `payload` or `socket`, not both")
+    trusted = load_trusted_profile(profile, trusted_key)
+    source = Payload(payload, None if socket is None else Path(socket))
+    device = Device(trusted, load_owner(owner, trusted), Path(state), source, transport=transport)
+    caught: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOPS:
+                before = signal.signal(number, lambda caught_now, _: caught.append(caught_now))
+                stack.callback(signal.signal, number, before)
+        stack.enter_context(device)
+        stop_at = time.monotonic() + (math.inf if seconds is None else seconds)
+        while not (caught or device.stop.wait(_TICK_S)) and time.monotonic() < stop_at:
+            pass

@@ -1,0 +1,233 @@
+"""Whole devices in this process: real TLS, UDP, serial ports and threads."""
+
+import json
+import logging
+import os
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.device.bench import HERE, replay, running, signed_profile, wait_for
+from tvws_device.controller import whereabouts
+from tvws_device.controller.payload import Payload
+from tvws_device.database import Database, Scenario
+from tvws_device.database.scenario import Offer, Outage, RegistrationRules
+from tvws_device.gnss import write_epoch
+from tvws_device.journal import JournalError
+from tvws_device.link import UdpTransport
+from tvws_radio.burst import payload_capacity
+from tvws_spec import (
+    Connect,
+    Grant,
+    InputError,
+    Location,
+    Position,
+    PositionLost,
+    Registration,
+    Revoke,
+    Stop,
+    Transmit,
+)
+
+AWAY = Location(lat=HERE["lat"] + 0.005, lon=HERE["lon"])
+QUICK = {"beacon_s": 0.2}
+
+
+@pytest.fixture
+def database():
+    with Database(Scenario(offer=Offer(channels=(41, 42)))) as served:
+        yield served
+
+
+def methods(database):
+    return [entry["method"].rpartition(".")[2] for entry in list(database.received)]
+
+
+def change(database, **fields):
+    database.scenario = database.scenario.model_copy(update=fields)
+
+
+class Sky:
+    place = Location(**HERE)
+
+
+@contextmanager
+def receiver(path):
+    """A file that grows as a receiver's output does. A `place` of False is a dead receiver."""
+    sky, done = Sky(), threading.Event()
+
+    def write():
+        with path.open("ab", buffering=0) as feed:
+            while not done.wait(0.2):
+                if sky.place is not False:
+                    feed.write(write_epoch(time.time(), sky.place))
+
+    path.write_bytes(b"")
+    thread = threading.Thread(target=write)
+    thread.start()
+    try:
+        yield sky
+    finally:
+        done.set()
+        thread.join()
+
+
+def bursts_between(unit, start, end=float("inf")):
+    return [burst for burst in unit.emulator.bursts if start < burst.start < end]
+
+
+@pytest.mark.clause("6.1.2.3", "6.2.3")
+def test_a_fixed_device_registers_once_and_remembers_it(tmp_path, database):
+    profile = signed_profile(tmp_path, "fixed", [database.approved()])
+    for _ in range(2):
+        with running(profile) as unit:
+            unit.sends_more()
+        assert unit.emulator.bursts and not unit.emulator.radiating
+    assert methods(database).count("register") == 1
+    assert methods(database).index("register") < methods(database).index("getSpectrum")
+    assert replay(unit.state / "journal") >= 2
+
+
+@pytest.mark.clause("6.1.2.4")
+def test_a_failed_registration_means_silence_and_says_why(tmp_path, database, caplog):
+    caplog.set_level(logging.INFO, "tvws")
+    change(database, registration=RegistrationRules(max_height_m=1))
+    with running(signed_profile(tmp_path, "fixed", [database.approved()])) as unit:
+        wait_for(lambda: len(unit.events(Registration)) > 1)
+    assert not unit.emulator.emissions
+    assert "6.1.2.4c" in caplog.text and "silent: 6.1.2.1" in caplog.text
+    assert [event.expect for event in unit.events(Transmit)].count("permit") == 0
+
+
+@pytest.mark.clause("6.2.3")
+def test_a_fixed_device_falls_back_on_its_stored_position_and_registers_anew_when_moved(
+    tmp_path, database, monkeypatch
+):
+    profile = signed_profile(tmp_path, "fixed", [database.approved()])
+    with receiver(tmp_path / "nmea") as sky, running(profile, gnss=str(tmp_path / "nmea")) as unit:
+        unit.sends_more()
+        sky.place = AWAY
+        wait_for(lambda: len(unit.events(Registration)) == 2)
+        unit.sends_more()
+    stored = json.loads((unit.state / "store.json").read_text())
+    assert stored["registration"]["lat"] == pytest.approx(AWAY.lat, abs=1e-5)
+    monkeypatch.setattr(whereabouts, "COLD_START_S", 0)
+    with running(profile, gnss=str(tmp_path / "unplugged")) as unit:
+        unit.sends_more()
+    assert unit.events(Position)[-1].note == "stored"
+    assert methods(database).count("register") == 2
+    replay(unit.state / "journal")
+
+
+@pytest.mark.clause("6.2.6")
+def test_a_hung_database_does_not_delay_the_stop_when_the_fix_goes(tmp_path, database):
+    profile = signed_profile(tmp_path, "mode2", [database.approved()], poll_s=0.1)
+    path = tmp_path / "nmea"
+    with receiver(path) as sky, running(profile, gnss=str(path), timeout_s=3600) as unit:
+        unit.sends_more()
+        change(database, outage=(Outage(kind="silent"),))
+        wait_for(lambda: database.received[-1]["outcome"] == "silent")
+        unit.sends_more()
+        asked, sky.place = len(database.received), None
+        lost = wait_for(lambda: [e for e in unit.events(PositionLost) if "stale" not in e.note])
+        wait_for(lambda: [e for e in unit.events(Transmit) if e.t >= lost[0].t and not e.sent])
+        assert len(database.received) == asked
+    assert not [e for e in unit.events(Transmit) if e.t > lost[0].t and e.sent]
+    replay(unit.state / "journal")
+
+
+@pytest.mark.clause("6.1.2.7", "6.1.2.8", "6.1.3.2", "6.1.4.2")
+def test_a_client_is_reported_verified_and_ordered_off(tmp_path, database):
+    master = signed_profile(tmp_path / "m", "fixed", [database.approved()], poll_s=0.3, link=QUICK)
+    client = signed_profile(tmp_path / "c", "mode1", link=QUICK)
+    theirs = UdpTransport("127.0.0.1:0")
+    ours = UdpTransport("127.0.0.1:0", [theirs.address])
+    with (
+        running(client, transport=theirs, link=theirs.address) as slave,
+        running(master, transport=ours) as boss,
+    ):
+        slave.sends_more()
+        assert client.identity.unique_id in json.dumps(list(database.received))
+        database.revoke()
+        slave.reaches("ceased")
+    assert [e.purpose for e in boss.events(Transmit) if e.sent][-1] == "cease"
+    assert slave.events(Revoke)[-1].note == "cease order"
+    assert {b.centre_hz for b in slave.emulator.bursts} == {642e6}
+    for unit in (boss, slave):
+        assert replay(unit.state / "journal")
+
+
+@pytest.mark.clause("6.1.2.5")
+def test_a_fixed_device_registers_through_another(tmp_path, database):
+    near = signed_profile(tmp_path / "near", "fixed", [database.approved()], link=QUICK)
+    far = signed_profile(tmp_path / "far", "fixed", [database.approved()], link=QUICK)
+    theirs = UdpTransport("127.0.0.1:0")
+    ours = UdpTransport("127.0.0.1:0", [theirs.address])
+    change(database, outage=(Outage(),))
+    with running(far, transport=theirs) as remote:
+        remote.device._updates._client.close()  # from now on it reaches no database by itself
+        wait_for(lambda: len(remote.events(Connect)) > 2)
+        change(database, outage=())
+        with running(near, transport=ours):
+            remote.sends_more()
+    owners = [e["params"]["deviceDesc"] for e in database.received if "register" in e["method"]]
+    assert [d["manufacturerId"] for d in owners] == [p.identity.identifier for p in (near, far)]
+    story = [e for e in remote.events() if isinstance(e, Grant | Registration | Transmit)]
+    story = [e for e in story if getattr(e, "sent", True)]
+    assert story[0].from_master and story[1].purpose == "identify"
+    first_data = next(e for e in story if getattr(e, "purpose", None) == "data")
+    assert remote.events(Registration)[0].t < first_data.t
+    assert json.loads((remote.state / "store.json").read_text())["registration"]
+    replay(remote.state / "journal")
+
+
+@pytest.mark.clause("6.1.3.3")
+def test_a_wall_clock_jump_neither_extends_nor_ends_the_parameters(tmp_path, monkeypatch):
+    real, jump = time.time, [0.0]
+    monkeypatch.setattr(time, "time", lambda: real() + jump[0])
+    with Database(Scenario(offer=Offer(channels=(41,))), calendar=real) as database:
+        profile = signed_profile(tmp_path, "fixed", [database.approved()])
+        with running(profile) as unit:
+            unit.sends_more()
+            jump[0] = 10 * 86400.0
+            unit.sends_more()
+            unit.sends_more()
+            assert len(unit.events(Grant)) == 1
+        change(database, offer=Offer(channels=(41,), t_update_s=2))
+        with running(profile) as unit:
+            unit.sends_more()
+            change(database, outage=(Outage(),))
+            jump[0] = -10 * 86400.0
+            wait_for(lambda: "6.1.3.3" in str(unit.events(Transmit)[-1].note))
+    assert not bursts_between(unit, unit.events(Grant)[-1].t + 2)
+
+
+def test_a_full_disk_stops_transmission(tmp_path, database):
+    profile = signed_profile(tmp_path, "fixed", [database.approved()])
+    with pytest.raises(JournalError, match="no space left"), running(profile) as unit:
+        unit.sends_more()
+        with unit.device.gate.moment(), Path("/dev/full").open("wb") as full:
+            os.dup2(full.fileno(), unit.device.journal._file.fileno())
+        assert unit.device.stop.wait(90)
+    assert len(unit.emulator.bursts) <= sum(e.sent for e in unit.events(Transmit))
+    assert not unit.emulator.radiating
+
+
+def test_a_file_is_sent_whole_and_then_the_device_stops(tmp_path, database):
+    size = 3 * payload_capacity([42], 0.002) + 1
+    (tmp_path / "payload").write_bytes(bytes(n % 251 for n in range(size)))
+    profile = signed_profile(tmp_path, "fixed", [database.approved()], module={"eirp_dbm": 10})
+    with running(profile, payload=Payload(tmp_path / "payload", None)) as unit:
+        assert unit.device.stop.wait(90)
+    assert (unit.device.sender.bytes, unit.device.sender.bursts) == (size, 4)
+    assert all(9.7 <= e.eirp_dbm <= 10 for e in unit.events(Transmit) if e.sent)
+    assert len(unit.events(Stop)) == sum(e.sent for e in unit.events(Transmit))
+
+
+def test_two_devices_cannot_share_a_state_folder(tmp_path, database):
+    profile = signed_profile(tmp_path, "fixed", [database.approved()])
+    with running(profile), pytest.raises(InputError, match="another device"), running(profile):
+        pass
