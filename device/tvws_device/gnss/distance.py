@@ -1,8 +1,9 @@
-"""Distances on WGS84."""
+"""The engine's own distances, in metres."""
 
 from typing import Protocol
 
-from geographiclib.geodesic import Geodesic
+from tvws_spec.geodesy import Point, distance
+from tvws_spec.units import CENTIMETRES
 
 
 class Place(Protocol):
@@ -13,4 +14,4 @@ class Place(Protocol):
 
 
 def distance_m(a: Place, b: Place) -> float:
-    return float(Geodesic.WGS84.Inverse(a.lat, a.lon, b.lat, b.lon, Geodesic.DISTANCE)["s12"])
+    return distance(Point(a.lat, a.lon), Point(b.lat, b.lon)) / CENTIMETRES

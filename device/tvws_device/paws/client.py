@@ -104,6 +104,7 @@ class Client:
         self._retry_s = self._policy.first_retry_s
         self._later: list[Grant] = []
         self._reported: frozenset[str] = frozenset()
+        self._rejected: dict[str, str] = {}
         self._windows_hz: tuple[float, ...] = ()
         self._session: Session | None = None
         self._closed = threading.Event()
@@ -145,11 +146,8 @@ class Client:
                         continue
                 self._preferred = slot
                 self._reported = frozenset(clients)
-                outcome = replace(outcome, database=self._targets[slot].database.name)
                 break
-            # Schedules still wait only if nobody was reached. Telling the engine would void them,
-            # so that is left until it matters: when there are new clients that cannot be reported.
-            if outcome.status == "failed" and not (self._later and self._reported >= set(clients)):
+            if outcome.status == "failed" and not self._may_keep_schedules(clients):
                 note = "; ".join(problems) or None
                 tell(Connect(t=self._now(), authorised=True, authenticated=False, note=note))
         self._pace(outcome)
@@ -201,6 +199,15 @@ class Client:
         if session := self._session:
             session.abort()
 
+    def _may_keep_schedules(self, clients: Sequence[str]) -> bool:
+        """Whether to keep quiet about reaching nobody, since telling would void later schedules.
+
+        Not if new clients cannot be reported. Nor for a fixed device: it may now ask through
+        another (6.1.2.5), and an old schedule must not undo the answer.
+        """
+        is_mode2 = self._master.settings.device == "mode2"
+        return is_mode2 and bool(self._later) and self._reported >= set(clients)
+
     @contextmanager
     def _guarded(self, feed: Feed) -> Iterator[Feed]:
         def tell(event: Event) -> Position | None:
@@ -226,17 +233,20 @@ class Client:
         problems = [] if granted else ["the database has no spectrum for this device here and now"]
         tell(grants.pop(0) if granted else Revoke(t=self._now(), note=problems[0]))
         self._later, self._windows_hz = grants, answer.windows_hz
-        rejected: dict[str, str] | None = {}
+        rejected = None
         try:
             rejected = exchange.verify_clients()
         except (*_FAILURES, MovedError) as error:
             if isinstance(error, PawsError) and error.code == Code.UNAUTHORIZED:
                 raise
             problems.append(f"the clients were not verified: {error}")
+        if rejected is not None:  # without a new verdict, the last one stands
+            self._rejected = rejected
         return Outcome(
             "granted" if granted else "refused",
+            exchange.name,
             problems=tuple(problems),
-            rejected_clients=rejected or {},
+            rejected_clients=dict(self._rejected),
             # Without verifyDevice, notifications are the standard way to name the clients.
             needs_report=granted and (answer.terms.needs_report or rejected is None),
         )

@@ -85,7 +85,7 @@ class Exchange:
         self._master = master
         self._now = master.clock
         self._rulesets = database.ruleset_ids
-        self._name = database.name
+        self.name = database.name
         self._session = session
         self._feed = feed
         self._position = position
@@ -150,7 +150,7 @@ class Exchange:
 
     def _initialise(self) -> None:
         def authenticated() -> None:
-            self._feed(Connect(t=self._now(), authorised=True, authenticated=True, note=self._name))
+            self._feed(Connect(t=self._now(), authorised=True, authenticated=True, note=self.name))
             self._announce("init")
 
         result = self._call("init", self._report(), authenticated)

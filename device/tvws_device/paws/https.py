@@ -62,13 +62,11 @@ def tls_context(
             # An empty password, or OpenSSL would wait for one at the terminal.
             context.load_cert_chain(certificate.certificate_file, certificate.key_file, lambda: "")
         except OSError as error:
-            cause = (
-                "not a PEM certificate with its key"
-                if isinstance(error, ssl.SSLError)
-                else error.strerror
-            )
+            cause = (error.strerror or "").lower()
+            if isinstance(error, ssl.SSLError):
+                cause = "not a PEM certificate with its key"
             raise InputError(
-                f"cannot load the client certificate: {(cause or '').lower()}",
+                f"cannot load the client certificate: {cause}",
                 file=certificate.certificate_file,
                 advice="give a PEM certificate and its private key, not encrypted",
             ) from None
