@@ -98,8 +98,6 @@ class Engine:
         """May this burst start now? A permit takes the place of the one before it."""
         try:
             now = self._advance(t)
-            if self._fault is not None:
-                return self._fault
             try:
                 numbers = _checked(channels, purpose)
                 eirp, psd = up(eirp_dbm, CENTIBELS), up(psd_dbm, CENTIBELS)
@@ -135,8 +133,6 @@ class Engine:
         """The highest power and density, and the longest burst, that `ask` would permit now."""
         try:
             now = self._advance(t)
-            if self._fault is not None:
-                return self._fault
             numbers = _checked(channels, purpose)
             start = up(t, MICROSECONDS)
             probes = _by_channel(now, start, 0, numbers, 0, 0, purpose)
@@ -226,14 +222,14 @@ class Engine:
         return now < self._wish[0] and all(self._gate.passes(self._memory, *b) for b in bursts)
 
     def _judge(self, output: str, now: int, end: int) -> Literal[True] | Refusal:
-        if self._fault is not None:
-            return self._fault
         wish: _Wish = (end, 0, (0,), 0, 0, "data")
         if self._program.gates[output].passes(self._memory, *_by_channel(now, *wish)[0]):
             return True
         return self._refusal(output, now, *wish)
 
     def _refusal(self, output: str, *burst: object) -> Refusal:
+        if self._fault is not None:
+            return self._fault
         # Wording costs far more than deciding, so it waits until somebody reads it.
         return Refusal(partial(self._explain, output, tuple(self._memory), burst))
 

@@ -5,6 +5,7 @@ machine only picks the move, and its registers change afterwards.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -55,5 +56,7 @@ class Controller:
             memory[self._state_slot] = model.state
 
     def fail(self) -> None:
-        """Enter `fault` without the machine's help, since that may be what failed."""
+        """Latch `fault`, even if the machine is what failed."""
+        with suppress(Exception):
+            self.step("fault", 0, None)
         self.memory[self._state_slot] = self._model.state = "fault"

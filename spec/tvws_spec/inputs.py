@@ -66,6 +66,13 @@ def _leakage(field: str, settings: Settings) -> int:
     return down(getattr(settings.front_end, field), CENTIBELS)
 
 
+def _highest_calibrated_eirp(settings: Settings) -> int:
+    if (front_end := settings.front_end) is None:
+        return parameters.UNLIMITED
+    gain = down(front_end.antenna_gain_dbi, CENTIBELS) - up(front_end.cable_loss_db, CENTIBELS)
+    return down(front_end.max_output_dbm, CENTIBELS) + gain
+
+
 DEVICE = _setting("device", Sort("device type", "enum", limits.DEVICES), attrgetter("device"))
 ASO = _setting("analogue switch-off", BOOL, attrgetter("aso"))
 IMT = _setting("IMT allocation", BOOL, attrgetter("imt"))
@@ -75,9 +82,10 @@ PROFILE_T_UPDATE = _setting("profile's T_UPDATE", SPAN, partial(_time_setting, "
 TOLERANCE = _setting("calibration tolerance", RATIO, _tolerance)
 ADJACENT_LEAKAGE = _setting("adjacent leakage", RATIO, partial(_leakage, "adjacent_leakage_db"))
 SPURIOUS_LEAKAGE = _setting("spurious leakage", RATIO, partial(_leakage, "spurious_leakage_db"))
+CALIBRATED_EIRP = _setting("highest calibrated EIRP", POWER, _highest_calibrated_eirp)
 SETTINGS = (
     DEVICE, ASO, IMT, MARGIN, MAX_BURST, PROFILE_T_UPDATE,
-    TOLERANCE, ADJACENT_LEAKAGE, SPURIOUS_LEAKAGE,
+    TOLERANCE, ADJACENT_LEAKAGE, SPURIOUS_LEAKAGE, CALIBRATED_EIRP,
 )  # fmt: skip
 
 FIXED = DEVICE.is_("fixed")

@@ -74,8 +74,8 @@ READINGS = (
         "transmission.",
         "When the deadline is known, the order is sent before it. After a revocation, a master "
         "may send one order of up to 100 ms, ending within 1 s, that the revoked parameters would "
-        "have allowed. A repeated revocation earns no second order. A burst that is on the air "
-        "at the revocation stops, whatever it carries.",
+        "have allowed. A burst that is on the air at the revocation stops, whatever it carries. "
+        "A repeated revocation changes nothing: it earns no second order, and cuts none.",
     ),
     Reading(
         "first-contact",

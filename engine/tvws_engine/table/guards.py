@@ -357,6 +357,13 @@ _POWER = (
         rules=("5.3.1/derating",),
     ),
     Guard(
+        name="calibrated range",
+        need=EIRP <= i.CALIBRATED_EIRP - TOLERANCE,
+        says="EIRP up to {}, limit {}, above which the module's leakage is unknown",
+        shows=(_HIGHEST_EIRP, i.CALIBRATED_EIRP),
+        rules=("5.3.1/calibrated-range",),
+    ),
+    Guard(
         name="spurious leakage",
         need=EIRP <= i.LOWEST_SPURIOUS_LIMIT + i.SPURIOUS_LEAKAGE - TOLERANCE,
         says="EIRP up to {} makes spurious emissions of {}, limit {}",
@@ -390,7 +397,7 @@ _SHARE = (
     ),
     Guard(
         name="time left to share",
-        need=NOW <= END,
+        need=NOW < END,
         says="the parameters have no time left",
         rules=("6.1.2.2/shared-parameters",),
     ),

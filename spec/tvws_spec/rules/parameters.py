@@ -127,7 +127,7 @@ RULES: tuple[Rule, ...] = (
         "A master passes on only what it could use itself, and for no longer.",
         devices=MASTERS,
         on="share",
-        require=t.AWAKE & t.OPERATING & t.PLACED & _STARTED & (NOW <= END) & (END <= t.DEADLINE),
+        require=t.AWAKE & t.OPERATING & t.PLACED & _STARTED & (NOW < END) & (END <= t.DEADLINE),
         readings=("client-outlives-master",),
     ),
     Requirement(

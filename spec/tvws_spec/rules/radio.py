@@ -133,6 +133,11 @@ RULES = (
         require=EIRP - i.ADJACENT_LEAKAGE <= i.OUT_OF_BAND_LIMIT,
     ),
     Requirement(
+        "5.3.1/calibrated-range",
+        "Power stays in the range for which the profile's leakage figures were measured.",
+        require=EIRP <= i.CALIBRATED_EIRP,
+    ),
+    Requirement(
         "5.3.2/measured",
         "Emissions beyond the out-of-band domain stay within the limit for their frequency.",
         on="product",

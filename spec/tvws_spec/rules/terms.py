@@ -115,19 +115,19 @@ UNANSWERED = since("its request is unanswered", _IDENTIFIES, until=_SIGNAL | on(
 _SENT_AT = choose(before(UNANSWERED), least(IDENTIFIED_AT, NOW - i.AGE), NOW - i.AGE)
 
 # Timers.
-_RENEWS = (ACCEPTS | (HOLDS & choose(MODE1, _SIGNAL, on("confirm") & _ANSWER))).named(
+RENEWS = (ACCEPTS | (HOLDS & choose(MODE1, _SIGNAL, on("confirm") & _ANSWER))).named(
     "contact is renewed"
 )
-CONTACT = last("last contact", choose(MODE1, _SENT_AT, ASKED_AT), when=_RENEWS)
+CONTACT = last("last contact", choose(MODE1, _SENT_AT, ASKED_AT), when=RENEWS)
 CONTACT_AGE = (NOW - CONTACT).named("age of last contact")
-SLEPT = since("it has slept since the last contact", on("sleep"), until=_RENEWS)
+SLEPT = since("it has slept since the last contact", on("sleep"), until=RENEWS)
 T_UPDATE = least(
     choose(i.sets_t_update(PARAMETERS), i.t_update(PARAMETERS), i.DEFAULT_T_UPDATE),
     i.PROFILE_T_UPDATE,
 ).named("T_UPDATE")
 EXPIRY = least(i.valid_until(PARAMETERS), GRANTED_AT + i.t_dur(PARAMETERS)).named("expiry")
-_INTERVAL = choose(MODE1, i.CLIENT_CONTACT, choose(MODE2, least(T_UPDATE, i.DAILY_CHECK), T_UPDATE))
-DEADLINE = least(EXPIRY, CONTACT + _INTERVAL).named("deadline")
+INTERVAL = choose(MODE1, i.CLIENT_CONTACT, choose(MODE2, least(T_UPDATE, i.DAILY_CHECK), T_UPDATE))
+DEADLINE = least(EXPIRY, CONTACT + INTERVAL).named("deadline")
 
 # Revocation, and a master's clients.
 IS_REVOKED = (on("revoke") & before(HOLDS)).named("a revocation comes")

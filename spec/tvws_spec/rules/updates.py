@@ -15,20 +15,20 @@ _THE_ONE_ORDER = (
     & (NOW - t.REVOKED_AT <= i.CEASE_WINDOW)
 ).named("it is the one cease order")
 
-_CAN_INSTRUCT = (
+CAN_INSTRUCT = (
     t.ATTACHED & t.AWAKE & t.GRANTED & t.OWN & t.PLACED & i.has_channel(t.PARAMETERS, i.ASO, i.IMT)
 ).named("it can reach its clients")
 _ROOM = (NOW + i.CEASE_WINDOW <= t.DEADLINE).named("there is time for an order")
 _START = i.valid_from(t.PARAMETERS)
-_OWES_AFTER_REVOCATION = since(
+OWES_AFTER_REVOCATION = since(
     "it owes an order for the revocation",
-    t.IS_REVOKED & _CAN_INSTRUCT & _ROOM & (_START <= NOW),
-    until=~_CAN_INSTRUCT | ~t.REVOKED,
+    t.IS_REVOKED & CAN_INSTRUCT & _ROOM & (_START <= NOW),
+    until=~CAN_INSTRUCT | ~t.REVOKED,
 )
-_OWES_BEFORE_DEADLINE = since(
+OWES_BEFORE_DEADLINE = since(
     "it owes an order before its deadline",
-    _CAN_INSTRUCT & t.HOLDS & _ROOM & (_START + i.CEASE_WINDOW <= t.DEADLINE),
-    until=~_CAN_INSTRUCT | ~t.HOLDS | t.ACCEPTS,
+    CAN_INSTRUCT & t.HOLDS & _ROOM & (_START + i.CEASE_WINDOW <= t.DEADLINE),
+    until=~CAN_INSTRUCT | ~t.HOLDS | t.ACCEPTS,
 )
 
 _SEVERAL_POINTS = i.any_points(t.GRANTED_AREA)
@@ -63,7 +63,7 @@ RULES: tuple[Rule, ...] = (
         "6.1.3.2/instruct",
         "On a withdrawal, a master orders its clients to stop as well.",
         devices=MASTERS,
-        when=_OWES_AFTER_REVOCATION,
+        when=OWES_AFTER_REVOCATION,
         action="order_cease",
         by=t.REVOKED_AT + i.CEASE_WINDOW,
         notice=i.CEASE_WINDOW,
@@ -88,7 +88,7 @@ RULES: tuple[Rule, ...] = (
         "6.1.3.3/instruct",
         "Before its parameters lapse, a master orders its clients to stop as well.",
         devices=MASTERS,
-        when=_OWES_BEFORE_DEADLINE,
+        when=OWES_BEFORE_DEADLINE,
         action="order_cease",
         by=t.DEADLINE,
         notice=i.CEASE_WINDOW,

@@ -1,0 +1,104 @@
+"""Candidate facts about every reachable state, mostly tying a register to the history.
+
+Nothing here is trusted: the prover keeps only those that hold at the start and survive every
+event together. A wrong or missing lemma can make a proof fail, never pass.
+"""
+
+from tvws_engine.table import registers as r
+from tvws_engine.table.registers import STATE
+from tvws_proofs.smt.system import CLOCK
+from tvws_spec import inputs as i
+from tvws_spec.inputs import MODE1, MODE2
+from tvws_spec.language.expr import Expr, all_of
+from tvws_spec.language.past import last, since
+from tvws_spec.rules import terms as t
+from tvws_spec.rules.updates import CAN_INSTRUCT, OWES_AFTER_REVOCATION, OWES_BEFORE_DEADLINE
+
+# For the proof about a master with a client.
+_SHARES = i.on("share") & t.OPERATING
+HAS_SHARED = since("it has shared", _SHARES)
+LAST_SHARE = last("time of its last frame", i.NOW, when=_SHARES)
+FRAME_SENT = last("time the last frame was sent", i.NOW - i.AGE, when=t.RENEWS)
+
+_OWN = t.GRANTED & t.OWN
+_TIMED = _OWN | (MODE1 & t.HOLDS)
+_START = i.valid_from(t.PARAMETERS)
+
+
+def _same(register: Expr, term: Expr, when: Expr | None = None) -> Expr:
+    return register.equals(term) if when is None else when.implies(register.equals(term))
+
+
+_EVERY_DEVICE = (
+    STATE.is_(*(state for state in r.STATES if state != "fault")),
+    _same(r.asleep, t.ASLEEP),
+    _same(STATE.is_("idle"), ~t.GRANTED),
+    _same(STATE.is_("operating"), t.OPERATING),
+    _same(STATE.is_("ceasing", "ceased"), t.REVOKED),
+    _same(STATE.is_("ceasing"), t.REVOKED & t.OWN & ~t.ORDER_SENT),
+    _same(r.order_sent, t.OWN & t.ORDER_SENT, when=t.REVOKED),
+    t.REVOKED.implies(t.GRANTED & (t.REVOKED_AT <= CLOCK)),
+    _same(r.grant, t.PARAMETERS, when=t.HOLDS | _OWN),
+    _same(r.expires_at, t.EXPIRY, when=t.HOLDS | _OWN),
+    _same(r.contact_at, t.CONTACT, when=_TIMED),
+    _same(r.slept, t.SLEPT, when=_TIMED),
+    _same(r.introduce_until, t.HEARD_AT + i.CLIENT_CONTACT, when=t.HOLDS & ~t.OWN),
+)
+_MASTERS = (
+    _same(r.connected, t.CONNECTED),
+    _same(r.authorised, t.AUTHORISED),
+    _same(r.authenticated, t.AUTHENTICATED),
+    (t.AUTHORISED | t.AUTHENTICATED).implies(t.CONNECTED),
+    _same(r.unauthorised_offer, t.OFFERED_BY_UNAUTHORISED),
+    _same(r.unauthenticated_offer, t.OFFERED_BY_UNAUTHENTICATED),
+    _same(r.has_fix, t.HAS_FIX),
+    _same(r.fix, t.POSITION),
+    _same(r.accuracy, t.ACCURACY),
+    _same(r.asked, t.ASKED),
+    t.ASKED.implies(t.TRUSTED),
+    (t.ASKED | _OWN).implies(t.ASKED_AT <= CLOCK),
+    _OWN.implies(t.CONTACT <= t.ASKED_AT),
+    _same(r.asked_at, t.ASKED_AT),
+    _same(r.asked_with_fix, t.REPORTED_FIX),
+    _same(r.asked_point, t.REPORTED_POINT),
+    _same(r.asked_area, t.REPORTED_AREA, when=MODE2),
+    _same(r.registered, t.REGISTERED, when=i.FIXED),
+    _same(r.registration.is_("refused"), t.REFUSED, when=i.FIXED),
+    _same(r.home, t.REGISTERED_POINT, when=i.FIXED),
+    (MODE2 & t.GRANTED).implies(t.OWN),
+    (i.FIXED & _OWN).implies(t.GRANTED_FOR_FIX),
+    _same(r.radius, t.L_VAL, when=t.GRANTED),
+    _same(r.interval, t.T_UPDATE, when=_OWN),
+    _same(r.anchored, t.GRANTED_FOR_FIX, when=_OWN),
+    _same(r.anchor, t.GRANTED_POINT, when=_OWN),
+    _same(r.area, t.GRANTED_AREA, when=_OWN & MODE2),
+    _same(r.order_until, t.REVOKED_AT + i.CEASE_WINDOW, when=t.REVOKED & t.OWN),
+    _same(r.attached, t.ATTACHED),
+    _same(r.clients, t.CLIENTS),
+    _same(r.reported_clients, t.REPORTED_CLIENTS),
+    OWES_AFTER_REVOCATION.implies(
+        all_of(
+            CAN_INSTRUCT & t.REVOKED & ~t.ORDER_SENT,
+            _START <= t.REVOKED_AT,
+            t.REVOKED_AT + i.CEASE_WINDOW <= t.DEADLINE,
+        )
+    ),
+    OWES_BEFORE_DEADLINE.implies(CAN_INSTRUCT & t.HOLDS & (_START + i.CEASE_WINDOW <= t.DEADLINE)),
+    HAS_SHARED.implies(LAST_SHARE <= CLOCK),
+    (HAS_SHARED & t.REVOKED).implies(LAST_SHARE <= t.REVOKED_AT),
+)
+_CLIENTS = (
+    ~t.OWN,
+    ~r.authorised,
+    t.VERIFIED.implies(t.HOLDS),
+    _same(r.identified, t.IDENTIFIED),
+    _same(r.asked, t.UNANSWERED),
+    _same(r.asked_at, t.IDENTIFIED_AT),
+    t.HOLDS.implies((t.CONTACT <= FRAME_SENT) & (t.HEARD_AT <= CLOCK)),
+)
+
+LEMMAS = (
+    *_EVERY_DEVICE,
+    *((~MODE1).implies(lemma) for lemma in _MASTERS),
+    *(MODE1.implies(lemma) for lemma in _CLIENTS),
+)

@@ -1,0 +1,168 @@
+"""Bounded search for a real timeline that reaches a given state: witnesses and refutations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import z3
+
+from tvws_proofs.obligation import Story
+from tvws_proofs.smt import world
+from tvws_proofs.smt.encode import (
+    Term,
+    check,
+    conjunction,
+    new_solver,
+    python_value,
+    smtlib,
+    z3_sort,
+)
+from tvws_proofs.smt.induction import specialiser
+from tvws_proofs.smt.system import ASSUMED, CLOCK, System, at_start
+from tvws_spec import inputs as i
+from tvws_spec.events import Transmit
+from tvws_spec.language.expr import FALSE, SPAN, TIME, TRUE, Const, Expr, Var
+from tvws_spec.units import MICROSECONDS
+
+DEPTH = 10
+
+_ENCODER = world.WorldEncoder()
+_PAUSE = i.on("stop")  # changes nothing, so one unrolling holds every shorter timeline
+_NEW_BURST = ~i.UNDER_WAY & i.END.equals(i.NOW + i.DURATION)
+_SAME_BURST = (i.END, i.DURATION, i.CHANNEL, i.EIRP, i.PSD, i.PURPOSE)
+_INPUTS = [var for var in vars(i).values() if isinstance(var, Var) and var.scope != "setting"]
+
+
+@dataclass(frozen=True)
+class Found:
+    story: Callable[[], Story]
+    read: world.Read
+    """Evaluates an expression at the story's last moment."""
+    smtlib: Callable[[], str]
+    """The query with this solution's inputs pinned, for another solver to confirm."""
+
+
+class Search:
+    """`DEPTH` events, then a question: a burst, a request, a share, advice, or one more event."""
+
+    def __init__(self, system: System, *, controller: bool = True) -> None:
+        """Without the controller, bursts on the way need no permit: only the rules matter."""
+        self._system = system
+        self._settle = specialiser(system.device)
+        stored = system.stored if controller else system.history
+        self._inputs = [*_INPUTS, *i.OMITS.values()]
+        self._copies = [
+            {var: self._copy(var, step) for var in (*stored, *self._inputs)}
+            for step in range(DEPTH + 1)
+        ]
+        self._pairs = [[(_ENCODER(v), c) for v, c in copies.items()] for copies in self._copies]
+        permitted = system.gate("transmit") if controller else TRUE
+        real = conjunction(
+            [self._term(ASSUMED & world.REAL_EVENT), *_ENCODER.references_are_real()]
+        )
+        acts = self._term(i.on("transmit").implies(_NEW_BURST & permitted) & ~i.on("share"))
+        nexts = {var: z3.Const(f"next.{_ENCODER(var)}", z3_sort(var.sort)) for var in stored}
+        moves = conjunction([acts, *(nexts[v] == self._term(system.updates[v]) for v in stored)])
+        start = at_start(stored) & CLOCK.equals(Const(TIME, 0)) & world.REAL_SETTINGS
+        self._facts = [self._at(0, self._term(start))]
+        for step, copies in enumerate(self._copies):
+            self._facts += [self._at(step, real), copies[i.NEW_PARAMETERS] == step + 1]
+            if step < DEPTH:
+                onward = [(nexts[var], self._copies[step + 1][var]) for var in stored]
+                self._facts.append(z3.substitute(moves, *self._pairs[step], *onward))
+        self._solver = new_solver(*self._facts)
+
+    def find(
+        self, goal: Expr, about: str, lawful: Expr = FALSE, *, plain: bool = True
+    ) -> Found | None:
+        """The shortest story that ends in `goal`. Unless `plain`, the first that turns up."""
+        wanted = [self._at(DEPTH, self._term(goal)), self._question(about)]
+        self._solver.push()
+        try:
+            self._solver.add(*wanted)
+            if check(self._solver) != "sat":
+                return None
+            model = self._plainest(self._solver.model()) if plain else self._solver.model()
+        finally:
+            self._solver.pop()
+        read = partial(self._read, model, DEPTH)
+        inputs = [copies[var] for copies in self._copies for var in self._inputs]
+        return Found(
+            lambda: self._story(model, about, "permit" if read(lawful) else "deny"),
+            read,
+            lambda: smtlib(
+                [*self._facts, *wanted, *(x == model.eval(x, True) for x in inputs)], "sat"
+            ),
+        )
+
+    def _copy(self, var: Var, step: int) -> Term:
+        return z3.Const(f"{_ENCODER(var)}.{step}", z3_sort(var.sort))
+
+    def _term(self, expr: Expr) -> Term:
+        return _ENCODER(self._settle(expr))
+
+    def _at(self, step: int, term: Term) -> Term:
+        if z3.is_true(term):
+            return term
+        return z3.substitute(term, *self._pairs[step])
+
+    def _read(self, model: Term, step: int, expr: Expr) -> Any:
+        own = self._copies[step].get(expr) if isinstance(expr, Var) else None
+        term = self._at(step, self._term(expr)) if own is None else own
+        return python_value(expr.sort, model.eval(term, True))
+
+    def _question(self, about: str) -> Term:
+        if about != "transmit":
+            return z3.BoolVal(True)
+        # A burst is either new, or began one event ago and is judged again after that event.
+        began, now = self._copies[DEPTH - 2], self._copies[DEPTH]
+        judged_again = conjunction(
+            [
+                self._at(DEPTH - 2, self._term(i.on("transmit"))),
+                self._at(DEPTH - 1, self._term(~i.on("transmit", "stop"))),
+                self._at(DEPTH, self._term(i.UNDER_WAY & i.NOW.equals(CLOCK) & (i.NOW < i.END))),
+                *(began[var] == now[var] for var in _SAME_BURST),
+            ]
+        )
+        return z3.Or(self._at(DEPTH, self._term(_NEW_BURST)), judged_again)
+
+    def _plainest(self, model: Term) -> Term:
+        solver, first = self._solver, 0
+        while first < DEPTH:
+            pause = self._at(first, self._term(_PAUSE & i.NOW.equals(CLOCK)))
+            if check(solver, pause) != "sat":
+                break
+            model, first = solver.model(), first + 1
+            solver.add(pause)
+        wishes = [self._term(wish) for wish in world.PLAIN_SETTINGS]
+        unhurried = i.NOW.equals(CLOCK + Const(SPAN, MICROSECONDS))
+        for step in range(first, DEPTH + 1):
+            plain = [
+                *map(self._term, (*world.PLAIN_EVENT, unhurried)),
+                *_ENCODER.plain_references(),
+            ]
+            wishes += [self._at(step, wish) for wish in plain]
+        while (answer := check(solver, *wishes)) == "unsat" and wishes:
+            core = {term.get_id() for term in solver.unsat_core()}
+            places = [place for place, wish in enumerate(wishes) if wish.get_id() in core]
+            del wishes[places[-1] if places else -1]
+        return solver.model() if answer == "sat" else model
+
+    def _story(self, model: Term, about: str, expect: str) -> Story:
+        readers = [partial(self._read, model, step) for step in range(DEPTH + 1)]
+        last = readers[-1]
+        kinds = [read(i.KIND) for read in readers[:-1]]
+        events = [
+            world.event_from(read, kind)
+            for read, kind in zip(readers, kinds, strict=False)
+            if kind != "stop"
+        ]
+        if about == "transmit" and not last(i.UNDER_WAY):
+            burst = world.event_from(last, about)
+            assert isinstance(burst, Transmit)
+            events.append(burst.model_copy(update={"expect": expect}))
+        elif about in ("request", "share", "event"):
+            events.append(world.event_from(last, last(i.KIND) if about == "event" else about))
+        settings = world.settings_from(last, self._system.device)
+        return Story(settings, tuple(events), last(i.NOW) / MICROSECONDS)
