@@ -1,13 +1,15 @@
 """Batches of FFTs by FFTW, between arrays that are made once and used again."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Generic, TypeVar
 
 import numpy as np
 import pyfftw
 from numpy.typing import NDArray
 
 _Item = TypeVar("_Item", bound=np.generic)
+_Tool = TypeVar("_Tool")
 _CACHE_LINE = 64  # bytes; NumPy multiplies up to twice as fast from the start of one
 
 
@@ -26,3 +28,17 @@ def plan(
     fftw = pyfftw.FFTW(source, target, direction=direction, flags=("FFTW_ESTIMATE",))
     execute: Callable[[], None] = fftw.execute
     return execute
+
+
+class Spares(Generic[_Tool]):
+    """Keeps plans and their arrays between uses: making them takes longer than a short burst."""
+
+    def __init__(self) -> None:
+        self._idle: dict[Hashable, _Tool] = {}
+
+    @contextmanager
+    def lend(self, key: Hashable, make: Callable[[], _Tool]) -> Iterator[_Tool]:
+        """No two borrowers share one, and one whose use was broken off is not lent again."""
+        tool = self._idle.pop(key, None) or make()
+        yield tool
+        self._idle[key] = tool

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +11,17 @@ from numpy.typing import NDArray
 
 from tvws_engine import Allowance, Permit
 from tvws_radio import dac
+from tvws_radio.fft import Spares
 from tvws_radio.modem import Layout
 from tvws_radio.spectrum import Averager, channel_powers, peak_density, worst_out_of_band
 from tvws_spec import FrontEnd
 from tvws_spec.limits import OUT_OF_BAND_DBM, REFERENCE_BANDWIDTH_HZ
 
-_BLOCK_PARTS = 1 << 16
-_WIDEST_BIN_HZ = 12_000  # the window then reaches half of the empty edge of a channel
+_BLOCK_PARTS = 1 << 17
 # The window smooths the spectrum, so a finer analysis finds a slightly stronger 100 kHz. The
 # excess falls with the root of the time-bandwidth product, by a factor that this is above.
 _DOUBT_DB = 4.0
+_AVERAGERS = Spares[Averager]()
 
 
 class GuardError(Exception):
@@ -55,17 +57,18 @@ class Levels(NamedTuple):
 
 def measure(blocks: Iterable[NDArray[Any]], layout: Layout) -> Levels:
     """The levels of one whole burst, where I² + Q² = 1 is 0 dB. Doubt is rounded up."""
-    averager = Averager(
-        layout.sample_rate_hz, layout.centre_hz, silence_around=True, widest_bin_hz=_WIDEST_BIN_HZ
-    )
-    for block in blocks:
-        averager.add(block)
-    spectrum = averager.spectrum()
+    rate_hz = layout.sample_rate_hz
+    make = partial(Averager, rate_hz, silence_around=True, quick=True)
+    with _AVERAGERS.lend(rate_hz, make) as averager:
+        averager.clear(layout.centre_hz)
+        for block in blocks:
+            averager.add(block)
+        spectrum = averager.spectrum()
+        duration_s = averager.samples_counted / rate_hz
     density = peak_density(spectrum, layout.channels)
     out_of_band = worst_out_of_band(spectrum, layout.channels)
     if density is None or out_of_band is None:
         raise ValueError("the sample rate hides the out-of-band domain")
-    duration_s = averager.samples_counted / layout.sample_rate_hz
     doubt_db = _DOUBT_DB / math.sqrt(duration_s * REFERENCE_BANDWIDTH_HZ)
     return Levels(
         total=spectrum.power(spectrum.low_hz, spectrum.high_hz).dbm,

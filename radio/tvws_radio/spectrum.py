@@ -18,10 +18,12 @@ from tvws_spec.plan import Channel
 
 FLOOR_DBM = -300.0  # stands for no power at all, so that every level is a finite number
 
+_WIDEST_BIN_HZ = 10_000
+_WIDEST_QUICK_BIN_HZ = 12_000
 _SEGMENT_SIZES = [2**exponent for exponent in range(6, 21)]
 _USUAL_SHORTEST_SEGMENT = 1024
 _BATCH_SAMPLES = 24_576  # keeps the work arrays in the processor's second-level cache
-_KAISER_BETA = 16.0
+_KAISER_BETA = 20.0
 _SLACK_HZ = 1e-3  # for rounding in the edges of bins
 
 
@@ -100,7 +102,7 @@ class Spectrum:
             return np.empty(0), np.empty(0)
         edges, total = self._running_total(low_hz, high_hz)
         starts = np.concatenate((edges - bandwidth_hz, edges))
-        starts = np.unique(starts.clip(low_hz, high_hz - bandwidth_hz))
+        starts = np.sort(starts.clip(low_hz, high_hz - bandwidth_hz), kind="stable")
         sums = np.interp(starts + bandwidth_hz, edges, total) - np.interp(starts, edges, total)
         return starts + bandwidth_hz / 2, sums
 
@@ -148,16 +150,16 @@ def worst_out_of_band(spectrum: Spectrum, channels: Sequence[Channel]) -> Level 
 
 
 @lru_cache(maxsize=8)
-def _window(size: int) -> NDArray[np.float32]:
+def _window(size: int, overlap: int) -> NDArray[np.float32]:
     """A Kaiser-Bessel-derived window, each value twice: once for I and once for Q.
 
-    At half overlap its squares add up to 1, so every sample has the same weight and a glitch
-    cannot hide between segments. Ten bins away, it leaks less than -120 dB.
+    Where segments overlap their squares add up to 1, so every sample has the same weight and a
+    glitch cannot hide between them. At half overlap it leaks under -95 dB from ten bins away.
     """
-    rise = np.cumsum(np.kaiser(size // 2 + 1, _KAISER_BETA))
-    half = np.sqrt(rise[:-1] / rise[-1])
+    rise = np.cumsum(np.kaiser(overlap + 1, _KAISER_BETA))
+    edge = np.sqrt(rise[:-1] / rise[-1])
     window = aligned_zeros((2 * size,), np.float32)
-    window[:] = np.concatenate((half, half[::-1])).repeat(2)
+    window[:] = np.concatenate((edge, np.ones(size - 2 * overlap), edge[::-1])).repeat(2)
     return window
 
 
@@ -168,6 +170,7 @@ class Averager:
     whole burst. Its edges then count in full, with any splatter that they cause. Otherwise the
     run is taken as cut from a longer signal: the cuts add nothing, and the half segment at each
     end counts for less. `shortest_run` makes segments short enough to fit that many samples.
+    `quick` halves the work, for signals that stay 20 bins clear of where a low level is read.
     """
 
     def __init__(
@@ -177,8 +180,9 @@ class Averager:
         *,
         silence_around: bool = False,
         shortest_run: int | None = None,
-        widest_bin_hz: float = REFERENCE_BANDWIDTH_HZ / 10,
+        quick: bool = False,
     ) -> None:
+        widest_bin_hz = _WIDEST_QUICK_BIN_HZ if quick else _WIDEST_BIN_HZ
         wanted = max(sample_rate_hz / widest_bin_hz, _USUAL_SHORTEST_SEGMENT)
         size = next((s for s in _SEGMENT_SIZES if s >= wanted), _SEGMENT_SIZES[-1])
         while shortest_run is not None and size > max(shortest_run, _SEGMENT_SIZES[0]):
@@ -189,14 +193,16 @@ class Averager:
         """How many samples the mean is over: 0 until there is a spectrum to give."""
         self._centre_hz = centre_hz
         self._silence_around = silence_around
-        self._hop = size // 2
+        self._overlap = size // (4 if quick else 2)
+        self._hop = size - self._overlap
+        self._window = _window(size, self._overlap)
         rows = max(_BATCH_SAMPLES // size, 1)
-        self._waiting = aligned_zeros(((rows + 1) * self._hop,), np.complex64)
-        self._lead = self._hop if silence_around else 0
+        self._waiting = aligned_zeros((rows * self._hop + self._overlap,), np.complex64)
+        self._lead = self._overlap if silence_around else 0
         self._filled = self._lead
         self._run_length = 0
         parts = self._waiting.view(np.float32)
-        self._segments = np.lib.stride_tricks.sliding_window_view(parts, 2 * size)[::size]
+        self._segments = np.lib.stride_tricks.sliding_window_view(parts, 2 * size)[:: 2 * self._hop]
         windowed = aligned_zeros((rows, size), np.complex64)
         transformed = aligned_zeros((rows, size), np.complex64)
         self._fft = plan(windowed, transformed)
@@ -215,9 +221,10 @@ class Averager:
     def cut(self) -> None:
         """End the run. What is added next does not follow on from it."""
         if self._silence_around and self._run_length:
-            self._take(np.zeros(self._hop + -self._run_length % self._hop, np.complex64))
+            short = -(self._run_length + self._overlap) % self._hop
+            self._take(np.zeros(self._overlap + short, np.complex64))
             self.samples_counted += self._run_length
-        self._transform(self._filled // self._hop - 1)
+        self._transform((self._filled - self._overlap) // self._hop)
         self._waiting[: self._lead] = 0
         self._filled, self._run_length = self._lead, 0
 
@@ -230,8 +237,15 @@ class Averager:
         # The bin at half the sample rate belongs to both ends.
         power = np.append(energy, energy[0]) / (self.segment_size * self.samples_counted)
         power[[0, -1]] /= 2
-        edges = (np.arange(-self._hop, self._hop + 2) - 0.5).clip(-self._hop, self._hop)
+        half = self.segment_size // 2
+        edges = (np.arange(-half, half + 2) - 0.5).clip(-half, half)
         return Spectrum(self._centre_hz + edges * self.bin_hz, power)
+
+    def clear(self, centre_hz: float) -> None:
+        """Forget all samples, to measure another signal at the same rate."""
+        self.cut()
+        self._energy[:] = 0
+        self._centre_hz, self.samples_counted = centre_hz, 0
 
     def _take(self, samples: NDArray[Any]) -> None:
         step = 1 if np.iscomplexobj(samples) else 2
@@ -243,13 +257,13 @@ class Averager:
             self._filled += piece.size // step
             if self._filled == self._waiting.size:
                 self._transform(len(self._segments))
-                self._waiting[: self._hop] = self._waiting[-self._hop :]
-                self._filled = self._hop
+                self._waiting[: self._overlap] = self._waiting[-self._overlap :]
+                self._filled = self._overlap
 
     def _transform(self, rows: int) -> None:
         if rows <= 0:
             return
-        np.multiply(self._segments, _window(self.segment_size), out=self._windowed)
+        np.multiply(self._segments, self._window, out=self._windowed)
         self._fft()
         bins = self._transformed[:rows]
         self._energy += np.einsum("ij,ij->j", bins, bins)

@@ -1,6 +1,6 @@
 """Bytes into Gray-coded square QAM points of mean power 1, and back."""
 
-from functools import cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -25,24 +25,30 @@ def _axis(bits: int) -> tuple[NDArray[np.uint8], float]:
     return ranks ^ (ranks >> 1), (1.5 / (2**bits - 1)) ** 0.5
 
 
-@cache
-def _table(bits: int, word_bits: int) -> NDArray[np.complex64]:
+@lru_cache(maxsize=32)
+def _table(bits: int, word_bits: int, scale: float) -> NDArray[np.complex64]:
     """The points that each word stands for, high bits first and I before Q."""
     codes, half_step = _axis(bits)
-    levels = (2 * np.argsort(codes) - (codes.size - 1)) * half_step
+    levels = (2 * np.argsort(codes) - (codes.size - 1)) * half_step * scale
     shifts = np.arange(0, word_bits, bits // 2)[::-1]
     words = np.arange(2**word_bits)[:, None]
     return levels[(words >> shifts) % codes.size].astype(np.float32).view(np.complex64)
 
 
-def to_points(data: NDArray[np.uint8], modulation: Modulation) -> NDArray[np.complex64]:
+def to_points(
+    data: NDArray[np.uint8], modulation: Modulation, scale: float = 1.0
+) -> NDArray[np.complex64]:
     """The points for some bytes, in one row. 64-QAM takes its bytes in threes."""
     bits = bits_per_point(modulation)
-    if 8 % bits == 0:
-        return _table(bits, 8).take(data, axis=0).reshape(-1)
+    table = _table(bits, 12 if bits == 6 else 8, scale)
+    words = _twelve_bit_words(data) if bits == 6 else data
+    # Every word is in range, and `clip` is the mode that spends least on checking so.
+    return table.take(words, axis=0, mode="clip").reshape(-1)
+
+
+def _twelve_bit_words(data: NDArray[np.uint8]) -> NDArray[np.uint16]:
     first, second, third = data.reshape(-1, 3).T.astype(np.uint16, order="C")
-    words = np.stack((first << 4 | second >> 4, (second & 15) << 8 | third), axis=1)
-    return _table(bits, 12).take(words, axis=0).reshape(-1)
+    return np.stack((first << 4 | second >> 4, (second & 15) << 8 | third), axis=1)
 
 
 def to_bytes(points: NDArray[np.complex64], modulation: Modulation) -> NDArray[np.uint8]:

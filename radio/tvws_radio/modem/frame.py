@@ -3,6 +3,7 @@
 import hashlib
 import struct
 import zlib
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -52,23 +53,28 @@ class Header(NamedTuple):
 class Scrambler:
     """For each symbol in turn, the bytes that whiten its data and the points of its pilots."""
 
-    def __init__(self, seed: int, layout: Layout, modulation: Modulation) -> None:
+    def __init__(
+        self, seed: int, layout: Layout, modulation: Modulation, scale: float = 1.0
+    ) -> None:
         # NumPy promises that a bit generator's raw stream never changes.
         self._generator = np.random.PCG64(seed)
         self._data_bytes = layout.symbol_bytes(modulation)
         self._pilot_bytes = layout.groups // 4
+        self._scale = scale
 
     def next(self, symbols: int) -> tuple[NDArray[np.uint8], NDArray[np.complex64]]:
         """One row for each symbol."""
         words = -(-(self._data_bytes + self._pilot_bytes) // 8)
         raw = self._generator.random_raw((symbols, words)).astype("<u8", copy=False).view(np.uint8)
-        pilots = to_points(raw[:, -self._pilot_bytes :], "qpsk")
+        pilots = to_points(raw[:, -self._pilot_bytes :], "qpsk", self._scale)
         return raw[:, : self._data_bytes], pilots.reshape(symbols, -1)
 
 
+@lru_cache(maxsize=16)
 def preamble(layout: Layout) -> NDArray[np.complex64]:
     """A point for each carrier. Only even ones have power, so the symbol's halves are alike."""
     whitening, _ = Scrambler(_PREAMBLE_SEED, layout, "qpsk").next(1)
     points = np.zeros(2 * layout.side, np.complex64)
     points[layout.carriers % 2 == 0] = to_points(whitening, "qpsk")[: layout.side] * 2**0.5
+    points.flags.writeable = False
     return points
