@@ -1,0 +1,123 @@
+"""Judge analyser traces and IQ recordings of any device against 5.2.1, 5.2.3, 5.3.1 and 5.3.2.
+
+Files are recognised by content, and several are judged together. What was not seen is never
+passed: the clause is inconclusive, and the output says what to measure next.
+
+EIRP = level + offset + path loss + antenna gain - feeder loss. For IQ, I² + Q² = 1 is 0 dBm.
+Give a bench or file option once for all the files, or once for each, in their order.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tvws_cli.capture_options import LAYOUT_OPTIONS, hertz
+from tvws_cli.output import Exit, add_json_option, print_json, progress
+
+if TYPE_CHECKING:
+    from tvws_radio.measure import Measurement, Setup
+
+EXAMPLE = """tvws measure burst.sigmf-meta --device mode2 --channel 40 --plot spectrum.png
+tvws measure low.csv high.csv --device fixed --channel 40 --offset-db 30 --rbw 100k --rbw 1M"""
+
+_DB: dict[str, Any] = {"type": float, "metavar": "DB"}
+_HZ: dict[str, Any] = {"type": hertz, "metavar": "HZ"}
+_BENCH_OPTIONS: tuple[tuple[tuple[str, ...], str, dict[str, Any]], ...] = (
+    (("--offset-db",), "offset_db", {**_DB, "help": "added to levels to give EIRP"}),
+    (("--path-loss-db",), "path_loss_db", {**_DB, "help": "from the device to the instrument"}),
+    (("--antenna-gain-dbi",), "antenna_gain_dbi", {**_DB, "help": "of the device's antenna"}),
+    (("--feeder-loss-db",), "feeder_loss_db", {**_DB, "help": "from the device to its antenna"}),
+    (("--distance",), "distance_m", {"type": float, "metavar": "M", "help": "of a field strength"}),
+)
+_TRACE_OPTIONS: tuple[tuple[tuple[str, ...], str, dict[str, Any]], ...] = (
+    (("--rbw",), "rbw_hz", {**_HZ, "help": "the resolution bandwidth"}),
+    (("--noise-bandwidth",), "noise_bandwidth_hz", {**_HZ, "help": "default: the RBW"}),
+    (("--unit",), "unit", {"help": "of the levels: dBm, dBuV, dBuV/m, dBm/Hz, W..."}),
+    (("--trace",), "trace", {"type": int, "metavar": "N", "help": "judge only this one, from 1"}),
+)
+_GROUPS = {
+    "the bench": _BENCH_OPTIONS,
+    "where a file does not say": _TRACE_OPTIONS + LAYOUT_OPTIONS,
+}
+_EXITS = {"pass": Exit.HOLDS, "fail": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
+_ROW = "{:<21}{:>10}{:>11}{:>11}{:>11}  {}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="traces or recordings")
+    parser.add_argument(
+        "--device", required=True, type=str.lower, choices=("fixed", "mode2", "mode1")
+    )
+    parser.add_argument(
+        "--channel",
+        required=True,
+        type=int,
+        action="append",
+        metavar="N",
+        help="the TV channel in use; repeat it for bonded channels",
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="write a .png or .svg")
+    add_json_option(parser)
+    for title, options in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for flags, field, form in options:
+            group.add_argument(*flags, dest=field, action="append", **form)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tvws_radio.measure import measure, save_plot
+    from tvws_radio.measure.plot import plot_format
+
+    if args.plot:
+        plot_format(args.plot)  # refuse a bad name before the long part
+    result = measure(args.files, args.device, args.channel, _setups(args), progress=progress)
+    progress("")
+    if args.json:
+        print_json(result.model_dump(mode="json"))
+        for missing in result.missing:
+            print(f"tvws: {missing}", file=sys.stderr)
+    else:
+        _print_text(result)
+    if args.plot:
+        save_plot(result, args.plot)
+    return _EXITS[result.verdict]
+
+
+def _setups(args: argparse.Namespace) -> "list[Setup]":
+    from tvws_radio.measure import Setup
+    from tvws_spec import InputError
+
+    fields: list[dict[str, Any]] = [{} for _ in args.files]
+    for flags, field, _ in (option for options in _GROUPS.values() for option in options):
+        values = getattr(args, field) or []
+        if len(values) not in (0, 1, len(fields)):
+            cause = f"{flags[0]} is given {len(values)} times for {len(fields)} files"
+            raise InputError(cause, advice="give it once for all, or once for each")
+        for own, value in zip(fields, values * len(fields), strict=False):
+            own[field] = value
+    return [Setup(**own) for own in fields]
+
+
+def _print_text(result: "Measurement") -> None:
+    from tvws_radio.measure.plot import check_row
+
+    for source in result.sources:
+        gain = f", {source.gain_db:+g} dB to EIRP" if source.gain_db else ""
+        print(f"{source.file}: {source.summary}{gain}{' (simulated)' * source.simulated}")
+        for note in source.notes:
+            print(f"  note: {note}")
+    print(
+        "\n" + _ROW.format("clause", "value dBm", "limit dBm", "margin dB", "worst MHz", "verdict")
+    )
+    for check in result.checks:
+        print(_ROW.format(*check_row(check)))
+    print(f"\nETSI emission class {result.emission_class.summary}")
+    remarks = [f"{c.clause}: {text}" for c in result.checks for text in c.notes + c.reasons]
+    advice = dict.fromkeys(text for check in result.checks for text in check.advice)
+    asks = [text for text in result.missing if not any(text.endswith(known) for known in advice)]
+    for title, lines in (("why", remarks), ("next", [*asks, *advice])):
+        if lines:
+            print(f"\n{title}:", *lines, sep="\n  ")
+    channels = "+".join(map(str, result.channels))
+    print(f"\n{result.verdict}: {result.device} device on channel {channels}")

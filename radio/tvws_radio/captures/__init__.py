@@ -1,0 +1,1 @@
+"""Readers for what a bench records: analyser traces and IQ."""

@@ -1,0 +1,136 @@
+"""Files in, a measurement out."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+
+import numpy as np
+
+from tvws_radio.captures.iq import Recording
+from tvws_radio.captures.kinds import open_capture
+from tvws_radio.captures.model import TraceFile
+from tvws_radio.measure.checks import check_power, check_zones
+from tvws_radio.measure.emission_class import emission_class
+from tvws_radio.measure.from_iq import recording_views
+from tvws_radio.measure.from_traces import trace_views
+from tvws_radio.measure.mask import Mask
+from tvws_radio.measure.result import Line, Measurement, Source, Verdict
+from tvws_radio.measure.setup import Setup
+from tvws_radio.measure.view import View
+from tvws_radio.spectrum import to_dbm
+from tvws_spec.errors import InputError, printable, quote
+from tvws_spec.limits import DEVICES, Device
+from tvws_spec.plan import bonded
+
+_WORST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
+_POINTS_IN_DOMAIN = 500
+_POINTS_IN_DECADE = 300
+
+
+def measure(
+    files: Sequence[str | PathLike[str]],
+    device: Device,
+    channels: Iterable[int],
+    setup: Setup | Sequence[Setup] | None = None,
+    *,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Measurement:
+    """Judge traces and recordings of one device together. Give one `Setup`, or one a file."""
+    if device not in DEVICES:
+        raise InputError(f"unknown device {quote(device)}", advice=f"use {', '.join(DEVICES)}")
+    setups = setup if isinstance(setup, Sequence) else [setup or Setup()] * len(files)
+    if isinstance(files, str) or not files or len(setups) != len(files):
+        raise InputError("give a list of one or more files, and one setup or one for each")
+    mask = Mask(device, bonded(channels))
+    views: list[View] = []
+    sources = []
+    for path, own_setup in zip(files, setups, strict=True):
+        try:
+            source, own_views = _read(path, own_setup, mask, progress)
+        except InputError as error:
+            error.file = error.file or fspath(path)
+            raise
+        sources.append(source)
+        views += own_views
+    checks = (
+        check_power(views, mask),
+        check_zones("5.2.3", views, mask),
+        check_zones("5.3.1", views, mask),
+        check_zones("5.3.2", views, mask),
+    )
+    missing = (f"{v.name}: {d.reason}: {d.advice}" for v in views for d in v.unknowns)
+    return Measurement(
+        format="tvws-measurement/1",
+        verdict=min((check.verdict for check in checks), key=_WORST_FIRST.index),
+        device=device,
+        channels=tuple(channel.number for channel in mask.channels),
+        simulated=any(source.simulated for source in sources),
+        checks=checks,
+        emission_class=emission_class(views, mask),
+        missing=tuple(dict.fromkeys(missing)),
+        sources=tuple(sources),
+    )
+
+
+def _read(
+    path: str | PathLike[str], setup: Setup, mask: Mask, progress: Callable[[str], None]
+) -> tuple[Source, list[View]]:
+    opened = open_capture(path, setup)
+    name = printable(Path(path).name)
+    if isinstance(opened, TraceFile):
+        views, summary, notes = trace_views(opened, name, setup, mask)
+        file, data_sha256, simulated = Path(path), None, False
+    else:
+        file, data_sha256, simulated = opened.path, _verified_data(opened), opened.simulated
+        views, summary, notes = recording_views(opened, name, setup, mask, progress)
+    with file.open("rb") as raw:
+        sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
+    source = Source(
+        file=printable(str(file)),
+        sha256=sha256,
+        data_sha256=data_sha256,
+        kind="trace" if isinstance(opened, TraceFile) else "iq",
+        summary=printable(summary),
+        simulated=simulated,
+        calibrated=not any(view.unknowns for view in views),
+        gain_db=round(setup.gain_db, 6),
+        notes=tuple(notes),
+        spectrum=tuple(_line(view, mask) for view in views if view.curves),
+    )
+    return source, views
+
+
+def _verified_data(recording: Recording) -> str | None:
+    """Check the samples against the metadata's hash, and give their file's own."""
+    if not (recording.sha512 or recording.data_path):
+        return None
+    sha256, sha512 = hashlib.sha256(), hashlib.sha512()
+    for block in recording.data_blocks():
+        sha256.update(block)
+        if recording.sha512:
+            sha512.update(block)
+    if recording.sha512 and sha512.hexdigest() != recording.sha512.lower():
+        advice = "copy the recording again; if it was edited on purpose, remove `core:sha512`"
+        raise InputError("its samples do not match `core:sha512`", advice=advice)
+    return sha256.hexdigest() if recording.data_path else None
+
+
+def _line(view: View, mask: Mask) -> Line:
+    """The highest point of each step: even steps near the channel, logarithmic ones beyond."""
+    centres = np.concatenate([curve.centres_hz for curve in view.curves])
+    levels = np.concatenate([curve.value for curve in view.curves])
+    low_hz, high_hz = mask.domain
+    place = (centres - low_hz) / (high_hz - low_hz)
+    is_near = (place > -0.25) & (place < 1.25)
+    steps = np.where(
+        is_near,
+        -np.floor((place + 1) * _POINTS_IN_DOMAIN),
+        np.floor(np.log10(centres) * _POINTS_IN_DECADE),
+    )
+    order = np.lexsort((-levels, steps))
+    kept = np.sort(order[np.unique(steps[order], return_index=True)[1]])
+    return Line(
+        frequency_hz=tuple(np.round(centres[kept]).tolist()),
+        level_dbm=tuple(round(to_dbm(level), 2) for level in levels[kept]),
+    )

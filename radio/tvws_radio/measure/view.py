@@ -1,0 +1,123 @@
+"""What one trace, or one tuning of a recording, shows: the common ground of all verdicts."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tvws_radio.captures.model import Floats
+from tvws_radio.measure.mask import Mask, Zone
+from tvws_radio.measure.result import Range
+from tvws_radio.spectrum import Spectrum
+
+# An emission is told from the analyser's floor by being narrower than this.
+_WIDEST_EMISSION_HZ = 250e6
+_FLOOR_PARTS = 64
+_FEWEST_IN_PART = 32
+
+
+class Doubt(NamedTuple):
+    reason: str
+    advice: str
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Milliwatts of EIRP in a sliding band: the best estimate, and bounds on it."""
+
+    bandwidth_hz: float
+    centres_hz: Floats
+    value: Floats
+    least: Floats
+    most: Floats
+    # The highest that the instrument's own noise could read.
+    floor: Floats
+
+    @classmethod
+    def exact(cls, bandwidth_hz: float, centres_hz: Floats, value: Floats) -> Self:
+        return cls(bandwidth_hz, centres_hz, value, value, value, np.zeros_like(value))
+
+    def within(self, zone: Zone) -> Self:
+        kept = zone.holds(self.centres_hz) & (zone.bandwidth_hz == self.bandwidth_hz)
+        arrays = self.centres_hz, self.value, self.least, self.most, self.floor
+        return type(self)(self.bandwidth_hz, *(array[kept] for array in arrays))
+
+
+class Power(NamedTuple):
+    """Milliwatts of EIRP in the part of a channel that was seen, and a bound from above."""
+
+    value: float
+    most: float
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    name: str
+    span: Range
+    # The parts of the span with no gap between the points.
+    covered: list[Range]
+    curves: list[Curve] = field(default_factory=list)
+    powers: dict[int, Power] = field(default_factory=dict)
+    rbw_hz: float | None = None
+    sample_rate_hz: float | None = None
+    spacing_hz: float = 0.0
+    # Why the levels are not known in dBm. Such a view can neither pass nor fail.
+    unknowns: tuple[Doubt, ...] = ()
+    # Why the levels may be too low, and by how much. Such a view can still fail.
+    reads_low: Doubt | None = None
+    reads_low_db: float = 0.0
+    # Why the levels may be too high, to be said beside a failure.
+    reads_high: str | None = None
+
+    def curves_within(self, zone: Zone) -> list[Curve]:
+        parts = (curve.within(zone) for curve in self.curves)
+        return [part for part in parts if part.centres_hz.size]
+
+
+def slide(spectrum: Spectrum, mask: Mask) -> list[Curve]:
+    """The sliding sums of a spectrum, in each region of the mask that it reaches."""
+    curves = []
+    for low_hz, high_hz, bandwidth_hz in mask.regions:
+        centres, sums = spectrum.sliding(low_hz, high_hz, bandwidth_hz)
+        if centres.size:
+            curves.append(Curve.exact(bandwidth_hz, centres, sums.clip(0)))
+    return curves
+
+
+def with_floors(curves: list[Curve], mask: Mask, most_per_hz: float = np.inf) -> list[Curve]:
+    """Estimate the noise floor: the level that the quietest stretch outside the channel keeps.
+
+    One sweep cannot tell the analyser's noise from the device's. `most_per_hz` bounds it where
+    the gaps between bursts do.
+    """
+    low_hz, high_hz = mask.occupied
+    outside = [c for c in curves if not low_hz <= c.centres_hz[0] <= high_hz]
+    done = []
+    for curve in curves:
+        peers = [c for c in outside if c.bandwidth_hz == curve.bandwidth_hz]
+        floor = _floor(peers, curve.centres_hz) if peers else curve.floor
+        done.append(replace(curve, floor=np.minimum(floor, most_per_hz * curve.bandwidth_hz)))
+    return done
+
+
+def _floor(peers: list[Curve], at_hz: Floats) -> Floats:
+    centres = np.concatenate([curve.centres_hz for curve in peers])
+    levels = np.concatenate([curve.value for curve in peers])
+    count = int(np.clip(len(levels) // _FEWEST_IN_PART, 1, _FLOOR_PARTS))
+    starts_hz = np.array([part[0] for part in np.array_split(centres, count)])
+    median, upper = np.array([np.percentile(p, [50, 84]) for p in np.array_split(levels, count)]).T
+    # Taking the lowest and then the highest removes emissions, and keeps the steps that an
+    # analyser's floor takes between its bands.
+    reach = round(count * _WIDEST_EMISSION_HZ / max(centres[-1] - centres[0], 1))
+    reach = int(np.clip(reach, min(3, count), count))
+    lowest = np.pad(sliding_window_view(median, reach).min(axis=1), reach - 1)
+    kept = sliding_window_view(lowest, reach).max(axis=1)
+    # Ten times the usual ripple is above the highest point of a long sweep of unaveraged noise.
+    quiet = (median <= 2 * kept) & (median > 0)
+    ripple = float(np.median(upper[quiet] / median[quiet])) - 1 if quiet.any() else 0.0
+    part = (np.searchsorted(starts_hz, at_hz, "right") - 1).clip(0)
+    # A step can fall anywhere within a part, so each takes its neighbours' level too.
+    widened = sliding_window_view(np.pad(kept, 1), 3).max(axis=1)
+    floor: Floats = widened[part] * (1 + 10 * ripple)
+    return floor
