@@ -18,7 +18,9 @@ _LARGEST_DESCRIPTION_BYTES = 1 << 20
 _LARGEST_VALUE_BYTES = 4096
 _LONGEST_NUMBER_BYTES = 16
 _FIRST_PADDING_BYTES = 1 << 16
-_PROBE_S = 0.03
+_PADDING_STEP_BYTES = 4096
+_UART_PADDING_S = 0.25
+_FIRST_PROBE_S = 0.02
 _VERSION = re.compile(rb"(\d+\.\d+\.\S{1,20}) *\r?\n")
 _NAME = re.compile(r"[\w:.-]{1,40}", re.ASCII)
 
@@ -147,18 +149,25 @@ class Iiod:
         """Get an answer to VERSION, from a server that may be taking commands for samples."""
         link = self.link
         give_up_at = link.clock.now() + LONGEST_UPLOAD_S
-        padding = _FIRST_PADDING_BYTES
+        padding, wait_s = _FIRST_PADDING_BYTES, _FIRST_PROBE_S
         while padding <= LARGEST_BUFFER_BYTES and link.clock.now() < give_up_at:
-            if version := self._probe(_PROBE_S):
+            if version := self._probe(wait_s):
                 return version
             if link.baudrate:
-                link.write(bytes(link.baudrate // BITS_PER_BYTE // 4))
+                self._pad(int(link.baudrate / BITS_PER_BYTE * _UART_PADDING_S))
             else:
-                link.write(bytes(padding))
+                self._pad(padding)
                 padding *= 2
+                wait_s *= 1.4  # it may only be slow
         if version := self._probe(link.timeout_s):
             return version
         raise link.error("no IIOD server answers", "check the port, the baud rate and the power")
+
+    def _pad(self, count: int) -> None:
+        """Stop when the server speaks: it reads surplus zeros as a command, and very slowly."""
+        while count > 0 and not self.link.has_input():
+            self.link.write(bytes(min(count, _PADDING_STEP_BYTES)))
+            count -= _PADDING_STEP_BYTES
 
     def _probe(self, timeout_s: float) -> str | None:
         self.link.write(b"\r\nVERSION\r\n")

@@ -1,6 +1,5 @@
 """A radio module, that is a transceiver and its interlock, which radiates only under a permit."""
 
-import logging
 import math
 import threading
 from collections.abc import Callable
@@ -18,8 +17,6 @@ from tvws_radio.interlock_firmware import BAUD
 from tvws_radio.link import Link, ModuleError, PortOpener, open_serial
 from tvws_radio.transceiver import Transceiver, Tuning
 from tvws_spec import FrontEnd
-
-_log = logging.getLogger(__name__)
 
 _WATCH_S = 0.002  # how often a playing burst's permit is looked at
 _SETTLE_S = 0.0001  # for the last samples to pass through the chip's filters
@@ -87,6 +84,7 @@ class Module:
         self._epoch: int | None = None
         self._closed_until = -math.inf
         self._spent: Permit | None = None
+        self._unmuted = False  # it has been in use since it was last shut down cleanly
 
     def __enter__(self) -> Self:
         with self._busy:
@@ -98,11 +96,14 @@ class Module:
             self._entered = True
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, *_: object) -> None:
         self._entered = False
         self.silence()
         with self._busy:
-            self._shut_down(reconnect=self._transceiver is not None)
+            failure = self._shut_down(reconnect=self._unmuted)
+        if failure is not None and kind is None:
+            cause = f"the transceiver could not be muted: {failure.cause}"
+            raise ModuleError(cause, file=failure.file, advice="switch it off")
 
     def silence(self) -> None:
         """Open the switch now, and end every `play` that has begun. It waits for no reply."""
@@ -273,10 +274,11 @@ class Module:
         self._transceiver = self._link = None
         self._link = self._link_to(self._transceiver_url, self._baudrate)
         self._transceiver = Transceiver(Iiod(self._link))
+        self._unmuted = True
         return self._transceiver
 
-    def _shut_down(self, *, reconnect: bool) -> None:
-        """Silence the module by every means that still works, and close its ports."""
+    def _shut_down(self, *, reconnect: bool) -> ModuleError | None:
+        """Silence it by every means that still works, close its ports, and say what failed."""
         try:
             if self._interlock is not None:
                 with suppress(ModuleError):
@@ -290,10 +292,13 @@ class Module:
                         self.clock.sleep_until(self._closed_until)
             if reconnect and not muted:
                 self._connect_transceiver()
+            if reconnect or muted:
+                self._unmuted = False
         except ModuleError as error:
-            _log.warning("the transceiver could not be muted: %s", error)
+            return error
         finally:
             self._disconnect()
+        return None
 
     def _mute_if_in_step(self) -> bool:
         if self._transceiver is None or not self._transceiver.iiod.in_step:

@@ -20,6 +20,7 @@ from tvws_spec.errors import quote
 PHY = "ad9361-phy"
 DAC = "cf-ad9361-dds-core-lpc"
 _FREQUENCY_TOLERANCE_HZ = 5  # the synthesisers step by a few hertz
+_REPLY_BYTES = 16
 _NO_OS_VERSION = "1.1.0000000"
 _NUMBER = re.compile(r"-?\d{1,12}(?:\.\d+)?")
 
@@ -117,6 +118,11 @@ class Transceiver:
         self._set(_Setting(self._lo_off, 0))
         self._set(_Setting(self._gain, gain_db))
         self.iiod.load(self._dac, data)
+        if self._link.baudrate and self._tuning:
+            # A byte of noise would have started it early, and out of step. Let that end, and show.
+            playing_s = len(data) / BYTES_PER_SAMPLE / self._tuning.sample_rate_hz
+            wait_s = playing_s + self._link.seconds_for(_REPLY_BYTES)
+            self._link.clock.sleep_until(self._link.clock.now() + wait_s)
 
     def _idle(self) -> list[_Setting]:
         """What stays off even in a burst: the test tones and any second transmitter."""

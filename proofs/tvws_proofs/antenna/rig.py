@@ -1,0 +1,150 @@
+"""An emulated module on wires in memory, in simulated time, where faults can be placed exactly."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from tvws_radio import EMULATED_FRONT_END, Emission, Module
+from tvws_radio.emulator.board import Board
+from tvws_radio.emulator.chip import Firmware, Part
+from tvws_radio.emulator.line import Line
+from tvws_radio.link import SLICE_S
+from tvws_spec import FrontEnd
+
+Tamper = Callable[["Wire", bytes], bytes]
+
+
+@dataclass
+class Agenda:
+    """Things that are to happen, by time."""
+
+    _items: list[tuple[float, int, Callable[[], object]]] = field(default_factory=list)
+    _order: "itertools.count[int]" = field(default_factory=itertools.count)
+
+    @property
+    def next_at(self) -> float:
+        return self._items[0][0] if self._items else math.inf
+
+    def add(self, t: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._items, (t, next(self._order), action))
+
+    def run_due(self, t: float) -> None:
+        while self.next_at <= t:
+            heapq.heappop(self._items)[2]()
+
+
+class Wire:
+    """A serial port to one half of the board. What is under way outlives closing it."""
+
+    def __init__(self, rig: "Rig", feed: Callable[[bytes], bytes], baudrate: int | None) -> None:
+        self._rig = rig
+        self._feed = feed
+        self._out, self._back = Line(baudrate), Line(baudrate)
+        self._received = bytearray()
+        self.delay_s = 0.0
+        """Added to the journey of the next bytes, in either direction."""
+
+    @property
+    def next_at(self) -> float:
+        return min(self._out.next_arrival, self._back.next_arrival)
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._received)
+
+    def write(self, data: bytes) -> int:
+        self._put(self._out, self._rig.on_write(self, data))
+        return len(data)
+
+    def read(self, size: int) -> bytes:
+        give_up_at = self._rig.now() + SLICE_S
+        while len(self._received) < size and self._rig.now() < give_up_at:
+            self._rig.step(give_up_at)
+        data = bytes(self._received[:size])
+        del self._received[:size]
+        return data
+
+    def close(self) -> None:
+        self._received.clear()
+
+    def deliver(self) -> None:
+        if (arrived := self._out.take(self._rig.now())) and (reply := self._feed(arrived)):
+            self._put(self._back, self._rig.on_reply(self, reply))
+        self._received += self._back.take(self._rig.now())
+
+    def _put(self, line: Line, data: bytes) -> None:
+        line.put(data, self._rig.now() + self._rig.latency_s + self.delay_s)
+        self.delay_s = 0.0
+
+
+class Rig:
+    """The board, its two wires, and the clock that they share with the host."""
+
+    def __init__(
+        self,
+        start: float = 0.0,
+        front_end: FrontEnd = EMULATED_FRONT_END,
+        *,
+        baudrate: int | None = None,
+        latency_s: float = 0.0001,
+        interlock: bool = True,
+        part: Part = "ad9364",
+        firmware: Firmware = "iiod",
+    ) -> None:
+        self._t = start
+        self.latency_s = latency_s
+        self.emissions: list[Emission] = []
+        self.board = Board(
+            self,
+            front_end,
+            self.emissions.append,
+            interlock=interlock,
+            part=part,
+            firmware=firmware,
+        )
+        self.transceiver = Wire(self, self.board.to_transceiver, baudrate)
+        self.interlock = Wire(self, self.board.to_interlock, None)
+        self.on_write: Tamper = lambda _, data: data
+        self.on_reply: Tamper = lambda _, data: data
+        self.hardware_agenda = Agenda()
+        self.host_agenda = Agenda()
+        """The work of the host's other threads, which waits while the host is stalled."""
+        wires = {"transceiver": self.transceiver, "interlock": self.interlock}
+        self.module = Module(
+            "transceiver",
+            "interlock" if interlock else None,
+            front_end,
+            cabled_bench=not interlock,
+            baudrate=baudrate,
+            clock=self,
+            timeout_s=0.5,
+            open_port=lambda url, *_: wires[url],
+        )
+
+    def now(self) -> float:
+        return self._t
+
+    def sleep_until(self, t: float) -> None:
+        self.step(min(t, self._t))
+        while self._t < t:
+            self.step(t)
+
+    def stall(self, seconds: float) -> None:
+        """The hardware runs on while the host does nothing."""
+        until = self._t + seconds
+        while self._t < until:
+            self._step_hardware(until)
+
+    def step(self, until: float) -> None:
+        """Go to the next thing that happens, or to `until` if that is sooner."""
+        self._step_hardware(min(until, self.host_agenda.next_at))
+        self.host_agenda.run_due(self._t)
+
+    def _step_hardware(self, until: float) -> None:
+        parts = self.transceiver, self.interlock, self.hardware_agenda
+        self._t = max(self._t, min(until, *(part.next_at for part in parts)))
+        self.hardware_agenda.run_due(self._t)
+        self.transceiver.deliver()
+        self.interlock.deliver()
