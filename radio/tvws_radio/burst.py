@@ -96,6 +96,7 @@ class Burst:
     def _eirp(self) -> Levels:
         return _as_eirp(self.measured, self.gain_db, self.front_end)
 
+    # enforces: 6.1b
     def check(self, limit: Allowance | Permit) -> None:
         """Raise `GuardError` unless the burst fits. It costs microseconds, and reads no clock."""
         if self.channels != tuple(sorted(set(limit.channels))):
