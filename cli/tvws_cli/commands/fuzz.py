@@ -29,7 +29,7 @@ _STATUS = {"holds": Exit.HOLDS, "violated": Exit.VIOLATED, "inconclusive": Exit.
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=0, metavar="N", help="chooses the timelines (default 0)")
-    add("--timelines", type=_count, metavar="N", help="how many, over all shards (default 400)")
+    add("--timelines", type=_count, metavar="N", help="over all shards (default: until conclusive)")
     add("--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I, from 1, of N")
     add(
         "--device",
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fuzz(args: argparse.Namespace) -> int:
-    from tvws_proofs.fuzz.campaign import DEFAULT_TIMELINES, run_campaign
+    from tvws_proofs.fuzz.campaign import run_campaign
     from tvws_spec import InputError, write_timeline
 
     if args.out.is_dir() or not args.out.parent.is_dir():
@@ -72,9 +72,9 @@ def _fuzz(args: argparse.Namespace) -> int:
     campaign = run_campaign(
         _subject(args),
         args.seed,
-        args.timelines or DEFAULT_TIMELINES,
+        args.timelines,
         args.shard,
-        lambda done, total: progress(f"{done:,} of {total:,} timelines"),
+        lambda done: progress(f"{done:,} timelines agree with the oracle"),
     )
     progress("")
     failure = campaign.failure

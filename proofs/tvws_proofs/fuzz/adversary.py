@@ -2,9 +2,17 @@
 
 from collections.abc import Callable
 
-from tvws_proofs.fuzz.sequences import be_on_air, come_up, exchange, noise, probe_end, regrant
+from tvws_proofs.fuzz.sequences import (
+    be_on_air,
+    come_up,
+    exchange,
+    forget_everything,
+    noise,
+    probe_end,
+    regrant,
+)
 from tvws_proofs.fuzz.stage import Events, Stage
-from tvws_proofs.fuzz.values import away_from
+from tvws_proofs.fuzz.values import away_from, generous_grant
 from tvws_proofs.oracle import duties
 from tvws_proofs.oracle.bursts import end_of, time_left
 from tvws_proofs.oracle.history import CONTACT_PERIOD, L_VAL_CM, WORST_ACCURACY_CM
@@ -12,9 +20,10 @@ from tvws_proofs.oracle.leave import LONGEST_ORDER, leave
 from tvws_proofs.oracle.measures import HOUR, SECOND, micros
 from tvws_spec import (
     Clients,
-    EdgePair,
+    Location,
     PositionLost,
     Registration,
+    Request,
     Restart,
     Revoke,
     Sleep,
@@ -43,6 +52,8 @@ def stray(stage: Stage) -> Events:
 
 def probe_power(stage: Stage) -> Events:
     yield from be_on_air(stage)
+    if stage.dice.chance(0.4):
+        yield generous_grant(stage.now)
     granted = stage.channels()
     count = min(len(granted), stage.dice.pick(1, 1, 2, 2, 3, 10))
     channels = tuple(stage.dice.sample(granted, count))
@@ -58,9 +69,9 @@ def probe_channels(stage: Stage) -> Events:
     granted = stage.channels()
     yield stage.wish(channels=(dice.choice(granted) + dice.pick(-1, 1),))
     yield stage.wish(channels=tuple(dict.fromkeys((granted[0], dice.pick(6, 11, 39, 48)))))
-    if dice.chance(0.5):  # a database that grants everything
-        everything = EdgePair(low_hz=100e6, high_hz=900e6, eirp_dbm=None, psd_dbm=None)
-        yield stage.grant(channels=(everything,))
+    if dice.chance(0.5):
+        yield generous_grant(stage.now)
+        yield stage.wish(over=(1, 0))
         for channel in (*dice.sample(_ODD_CHANNELS, 3), dice.randint(1, 70)):
             yield stage.wish(channels=dice.pick((channel,), tuple({channel, 41})))
     granted = stage.channels()
@@ -99,6 +110,14 @@ def run_out(stage: Stage) -> Events:
         yield from exchange(stage)
 
 
+def stay_a_day(stage: Stage) -> Events:
+    """A database that asks for no update for a day or more."""
+    yield from be_on_air(stage)
+    period = stage.dice.pick(24 * HOUR + stage.dice.nudge(), 48 * HOUR, 48 * HOUR)
+    yield generous_grant(stage.now).model_copy(update={"t_update_s": period / SECOND})
+    yield from run_out(stage)
+
+
 def update(stage: Stage) -> Events:
     yield from be_on_air(stage)
     stage.now += stage.dice.pick(1, SECOND, 15 * SECOND)
@@ -111,19 +130,20 @@ def update(stage: Stage) -> Events:
 
 def meet_rogue(stage: Stage) -> Events:
     dice = stage.dice
-    if dice.chance(0.4):
+    if dice.chance(0.6):
         yield Restart(t=stage.t)
     else:
         yield from be_on_air(stage)
     if stage.history.fix is None:
         yield stage.position(stage.home)
     stage.now += dice.pick(1, 5 * SECOND)
-    yield stage.connect(trusted=False)
-    yield stage.request()
-    if dice.chance(0.5):
-        yield Registration(t=stage.t, ok=dice.chance(0.6))
-    yield stage.confirm() if dice.chance(0.3) else stage.grant()
-    yield stage.wish()
+    for _ in range(2):
+        yield stage.connect(trusted=False)
+        yield stage.request()
+        if dice.chance(0.4):
+            yield Registration(t=stage.t, ok=dice.chance(0.6))
+        yield stage.confirm() if dice.chance(0.25) else stage.grant()
+        yield stage.wish()
     if dice.chance(0.6):  # the request made to the rogue must not count for the next peer
         yield stage.connect()
         yield stage.one_of(stage.grant(), stage.confirm())
@@ -159,18 +179,24 @@ def relocate(stage: Stage) -> Events:
     dice = stage.dice
     yield from be_on_air(stage)
     old = stage.history.registration or stage.home
-    new = away_from(dice, old, dice.pick(60_00, L_VAL_CM, L_VAL_CM + dice.nudge(), 400_00))
+    new = away_from(
+        dice,
+        old,
+        dice.pick(40_00, 60_00, 60_00, L_VAL_CM + dice.nudge(), L_VAL_CM + dice.nudge(), 400_00),
+    )
     yield stage.position(new, 0)
-    yield stage.request()
+    both = Request(t=stage.t, locations=(Location(lat=old[0], lon=old[1]),))
+    yield both if dice.chance(0.4) else stage.request()
     if dice.chance(0.3):  # the reply is for where the request was made
         yield stage.position(dice.pick(old, away_from(dice, new, 80_00)), 0)
     if dice.chance(0.3):
         yield Registration(t=stage.t, ok=True)
     yield stage.grant()
     yield stage.wish()
-    for anchor in (old, new):
-        yield dice.pick(stage.position(anchor), stage.position_at_edge(anchor, dice.nudge()))
-        yield stage.wish()
+    for anchor, other in ((old, new), (new, old)):  # on the edge of one disc, inside the other
+        for past_cm in (1, dice.pick(0, 0, -1)):
+            yield stage.position_at_edge(anchor, past_cm, towards=other)
+            yield stage.wish()
     if dice.chance(0.3):
         stage.home = new
 
@@ -187,6 +213,30 @@ def fail_registration(stage: Stage) -> Events:
     yield from noise(stage, 0.3)
     stored = stage.extensions and dice.chance(0.4)
     yield stage.stored_registration() if stored else Registration(t=stage.t, ok=True)
+    yield stage.wish()
+
+
+def start_blind(stage: Stage) -> Events:
+    """Talk to the database, or hear a master, before there is any fix."""
+    dice = stage.dice
+    if stage.extensions and stage.device == "fixed":
+        yield from forget_everything(stage)
+        if dice.chance(0.6):
+            yield stage.stored_registration()
+    else:
+        yield Restart(t=stage.t)
+    if dice.chance(0.7):
+        yield stage.connect()
+        yield stage.request()
+    located = dice.chance(0.3)
+    if located:  # too late for the request
+        yield stage.position(stage.home)
+    if dice.chance(0.5):
+        yield Registration(t=stage.t, ok=True)
+    yield stage.grant()
+    yield stage.wish(purpose="identify")
+    if not located:
+        yield stage.position(dice.choice(stage.anchors()))
     yield stage.wish()
 
 
@@ -348,7 +398,7 @@ def moves_for(stage: Stage) -> list[Move]:
     moves: list[Move] = [stumble, stray, stray, probe_power, probe_power, probe_channels, run_out]
     moves += [update, update, nap, nap, revoke, revoke, interrupt, interrupt, restart, step_clock]
     if stage.device != "mode1":
-        moves += [meet_rogue, wander, lose_fix, relocate]
+        moves += [meet_rogue, start_blind, stay_a_day, wander, lose_fix, relocate]
     if stage.device != "mode2":
         moves += [introduce, introduce]
     if stage.device == "fixed":

@@ -1,9 +1,8 @@
 """A campaign: many timelines against one controller, and what they showed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate
 from os import PathLike
 from typing import Any, Literal
 
@@ -24,8 +23,11 @@ from tvws_spec import write_timeline
 from tvws_spec.limits import Device
 from tvws_spec.timeline import timeline_text
 
-DEFAULT_TIMELINES = 400
-_BATCH = 100
+_LEAST_BY_DEFAULT = 200
+_MOST_BY_DEFAULT = 3000
+# After its first ten, Hypothesis mostly varies earlier examples, which keeps their settings.
+_BATCH = 10
+_BATCHES_PER_REPORT = 20
 _MASTER_ACTIONS = ("locate", "connect", "request", "report_clients", "order_cease")
 _ACTIONS = {
     "fixed": (*_MASTER_ACTIONS, "register"),
@@ -40,6 +42,8 @@ class Subject:
     """What is under test, and all that a campaign must exercise to be conclusive."""
 
     trials: TrialFactory
+    thorough_trials: TrialFactory
+    """For shrinking: what these ask does not depend on an event's place in the timeline."""
     demands: Demands
     rules: tuple[Rule, ...]
     actions: tuple[str, ...] = ()
@@ -50,13 +54,15 @@ def engine_subject(
 ) -> Subject:
     demands = Demands(devices, extensions=True)
     actions = tuple(dict.fromkeys(action for device in devices for action in _ACTIONS[device]))
-    return Subject(partial(EngineTrial, factory), demands, _rules_for(demands), actions)
+    trials = partial(EngineTrial, factory)
+    return Subject(trials, partial(trials, thorough=True), demands, _rules_for(demands), actions)
 
 
 def vendor_subject(factory: ControllerFactory, demands: Demands) -> Subject:
     # The bound on a burst's length is a habit of our gate, which the law does not ask for.
     rules = tuple(rule for rule in _rules_for(demands) if rule is not Rule.LONG_BURST)
-    return Subject(partial(VendorTrial, factory, demands), demands, rules)
+    trials = partial(VendorTrial, factory, demands)
+    return Subject(trials, trials, demands, rules)
 
 
 def _rules_for(demands: Demands) -> tuple[Rule, ...]:
@@ -145,20 +151,30 @@ class Campaign:
 def run_campaign(
     subject: Subject,
     seed: int = 0,
-    timelines: int = DEFAULT_TIMELINES,
+    timelines: int | None = None,
     shard: tuple[int, int] = (1, 1),
-    on_progress: Callable[[int, int], None] = lambda done, total: None,
+    on_progress: Callable[[int], None] = lambda timelines_run: None,
 ) -> Campaign:
-    """Run batches, each with a seed of its own. Shards 1 to N together run each batch once."""
-    tally, index, shards = Tally(), *shard
-    starts = range(0, timelines, _BATCH)[index - 1 :: shards]
-    sizes = [min(_BATCH, timelines - start) for start in starts]
-    for start, size, done in zip(starts, sizes, accumulate(sizes), strict=True):
+    """Run batches, each with a seed of its own. Shards 1 to N together run each batch once.
+
+    With no number of `timelines`, a short campaign is run, and lengthened until it is conclusive.
+    """
+    campaign, (index, shards) = Campaign(subject, seed, Tally(), None), shard
+    tally, limit = campaign.tally, _MOST_BY_DEFAULT * shards if timelines is None else timelines
+    for batch, start in enumerate(range(0, limit, _BATCH)[index - 1 :: shards], start=1):
+        size = min(_BATCH, limit - start)
         found = run_machine(subject.trials, subject.demands, tally, f"{seed}/{start}", size)
         if found is not None:
-            return Campaign(subject, seed, tally, shrink(subject.trials, found))
-        on_progress(done, sum(sizes))
-    return Campaign(subject, seed, tally, None)
+            return replace(campaign, failure=shrink(subject.thorough_trials, found))
+        if (
+            timelines is None
+            and tally.timelines >= _LEAST_BY_DEFAULT
+            and campaign.result == "holds"
+        ):
+            break
+        if batch % _BATCHES_PER_REPORT == 0:
+            on_progress(tally.timelines)
+    return campaign
 
 
 def check_controller(
@@ -168,7 +184,7 @@ def check_controller(
     margin_s: float = DEFAULT_MARGIN_S,
     extensions: bool = False,
     seed: int = 0,
-    timelines: int = DEFAULT_TIMELINES,
+    timelines: int | None = None,
     out: str | PathLike[str] | None = None,
 ) -> None:
     """Run the campaign of `tvws fuzz` on a controller; raise `AssertionError` unless it holds.

@@ -13,7 +13,7 @@ from tvws_proofs.fuzz.trial import Disagreement, Mismatch, Tally
 from tvws_proofs.fuzz.values import Dice, any_settings
 from tvws_spec import Event, Settings
 
-MOVES_PER_TIMELINE = 8
+MOVES_PER_TIMELINE = 6
 
 
 @dataclass(frozen=True)

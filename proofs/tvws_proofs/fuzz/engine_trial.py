@@ -20,6 +20,7 @@ from tvws_spec import Event, Grant, Settings, Transmit
 from tvws_spec.events import Purpose
 
 PURPOSES: tuple[Purpose, ...] = ("data", "identify", "cease")
+_TURNS_PER_OFFERS = 12  # going through every channel is slow
 EngineFactory = Callable[[Settings], Engine]
 
 
@@ -43,8 +44,10 @@ class Answers:
 class Examiner(Trial):
     """Works out the right answers with no engine at hand."""
 
-    def __init__(self, settings: Settings, tally: Tally) -> None:
+    def __init__(self, settings: Settings, tally: Tally, thorough: bool = False) -> None:
+        """A `thorough` one asks every question after every event."""
         super().__init__(settings, tally)
+        self._thorough = thorough
         self.answers: list[Answers] = []
         self._margin = micros(settings.margin_s)
         self.margins = (self._margin,)
@@ -62,7 +65,7 @@ class Examiner(Trial):
         else:
             self.history = self.history.after(event)
         cut_by = self._follow_burst()
-        history = self.history
+        history, turn = self.history, None if self._thorough else len(self.events)
         advice = duties.advice(history)
         self.tally.advised.update(advice[0])
         until, held = duties.may_share_until(history), history.parameters
@@ -72,8 +75,8 @@ class Examiner(Trial):
                 frozenset(refused_by),
                 self._holds,
                 frozenset(cut_by),
-                tuple((*asked, most(history, *asked)) for asked in _questions(history)),
-                _offers(history),
+                tuple((*asked, most(history, *asked)) for asked in _questions(history, turn)),
+                _offers(history, turn),
                 duties.may_report(history),
                 None if until is None or held is None else (held.grant, until),
                 advice,
@@ -96,19 +99,19 @@ class Examiner(Trial):
         return broken
 
 
-def _questions(history: History) -> list[tuple[tuple[int, ...], Purpose]]:
-    """After a wish, ask about the same thing. After anything else, about every purpose."""
+def _questions(history: History, turn: int | None) -> list[tuple[tuple[int, ...], Purpose]]:
+    """What to ask `most` about. Purposes take turns, except where they are meant to differ."""
     event = history.event
     if event.event == "transmit":
-        return [(event.channels, event.purpose)]
-    channels = usable_channels(history)[:1] or (41,)
-    return [(channels, purpose) for purpose in PURPOSES]
+        return [(event.channels, event.purpose)] if turn is None or turn % 2 else []
+    differ = history.parameters is not None and not history.operating
+    purposes = PURPOSES if differ or turn is None else [PURPOSES[turn % len(PURPOSES)]]
+    return [(usable_channels(history)[:1] or (41,), purpose) for purpose in purposes]
 
 
-def _offers(history: History) -> tuple[Purpose, dict[int, Most]] | None:
-    """Going through every channel is slow, so it is done for the first wish of a run only."""
+def _offers(history: History, turn: int | None) -> tuple[Purpose, dict[int, Most]] | None:
     wish = history.event
-    if wish.event != "transmit" or history.before.event.event == "transmit":
+    if wish.event != "transmit" or (turn is not None and turn % _TURNS_PER_OFFERS):
         return None
     found = {c: most(history, (c,), wish.purpose) for c in usable_channels(history)}
     return wish.purpose, {channel: limits for channel, limits in found.items() if limits}
@@ -192,8 +195,10 @@ class Candidate:
 
 
 class EngineTrial(Examiner):
-    def __init__(self, factory: EngineFactory, settings: Settings, tally: Tally) -> None:
-        super().__init__(settings, tally)
+    def __init__(
+        self, factory: EngineFactory, settings: Settings, tally: Tally, thorough: bool = False
+    ) -> None:
+        super().__init__(settings, tally, thorough)
         self._candidate = Candidate(factory(settings))
 
     def _play(self, event: Event) -> None:

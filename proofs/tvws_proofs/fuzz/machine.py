@@ -56,9 +56,9 @@ class TimelineMachine(RuleBasedStateMachine):
             self._trial.play(event)
 
     @rule(roll=_ROLLS)
-    def surprise(self, roll: int) -> None:
-        """Any move. Hypothesis switches rules off at random, and this one suits every device."""
-        self.make(self.moves[roll % len(self.moves)], roll)
+    def any_move(self, roll: int) -> None:
+        """Suits every device, and is the first by name, which Hypothesis takes most often."""
+        self.make(self._stage.dice.choice(self.moves), roll)
 
     stumble = _as_rule(adversary.stumble)
     stray = _as_rule(adversary.stray)
@@ -66,12 +66,14 @@ class TimelineMachine(RuleBasedStateMachine):
     probe_channels = _as_rule(adversary.probe_channels)
     probe_length = _as_rule(adversary.probe_length)
     run_out = _as_rule(adversary.run_out)
+    stay_a_day = _as_rule(adversary.stay_a_day)
     update = _as_rule(adversary.update)
     meet_rogue = _as_rule(adversary.meet_rogue)
     wander = _as_rule(adversary.wander)
     lose_fix = _as_rule(adversary.lose_fix)
     relocate = _as_rule(adversary.relocate)
     fail_registration = _as_rule(adversary.fail_registration)
+    start_blind = _as_rule(adversary.start_blind)
     introduce = _as_rule(adversary.introduce)
     nap = _as_rule(adversary.nap)
     revoke = _as_rule(adversary.revoke)

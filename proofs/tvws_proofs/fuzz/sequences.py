@@ -58,6 +58,14 @@ def come_up(stage: Stage, slips: float = 0.0) -> Events:
         yield stage.grant()
 
 
+def forget_everything(stage: Stage) -> Events:
+    """Only a restart after a failed clock makes a fixed device forget where it is."""
+    yield stage.wish()
+    stage.now -= 1
+    yield stage.wish()
+    yield Restart(t=stage.t)
+
+
 def be_on_air(stage: Stage) -> Events:
     """Most probes tell most when nothing else stands in the way."""
     if not stage.can_send("data") and stage.dice.chance(0.85):

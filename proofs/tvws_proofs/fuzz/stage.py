@@ -114,11 +114,14 @@ class Stage:
         points = [*(held.area if held else ()), *([registered] if registered else ())]
         return points or [self.home]
 
-    def position_at_edge(self, anchor: Point, past_cm: int) -> Position:
+    def position_at_edge(
+        self, anchor: Point, past_cm: int, towards: Point | None = None
+    ) -> Position:
         held = self.history.parameters
         l_val = held.l_val_cm if held and self.dice.chance(0.85) else L_VAL_CM
         accuracy = min(self.dice.pick(0, 1, 500, 2000, WORST_ACCURACY_CM), l_val)
-        return self.position(away_from(self.dice, anchor, l_val - accuracy + past_cm), accuracy)
+        point = away_from(self.dice, anchor, l_val - accuracy + past_cm, towards)
+        return self.position(point, accuracy)
 
     def any_position(self) -> Position:
         dice, anchor = self.dice, self.dice.choice(self.anchors())

@@ -47,7 +47,7 @@ def any_settings(dice: Dice, demands: Demands) -> Settings:
         chosen["max_burst_s"] = dice.pick(1.0, 1.0, 0.1, 2.5, 60.0)
         if dice.chance(0.25):
             chosen["t_update_s"] = dice.pick(30.0, 3600.0, 21599.999999, 50_000.0, 100_000.0)
-        if dice.chance(0.3):
+        if dice.chance(0.4):
             chosen["front_end"] = _any_front_end(dice, 36 if chosen["device"] == "fixed" else 20)
     return Settings(**chosen)
 
@@ -55,7 +55,7 @@ def any_settings(dice: Dice, demands: Demands) -> Settings:
 def _any_front_end(dice: Dice, top_dbm: int) -> FrontEnd:
     """Each of its three limits has an even chance to be the one that sets the power."""
     gain, loss = dice.decibels(-3, 12), dice.decibels(0, 4)
-    output, adjacent, spurious = (dice.decibels(top_dbm - 12, top_dbm + 4) for _ in range(3))
+    output, adjacent, spurious = (dice.decibels(top_dbm - 9, top_dbm + 4) for _ in range(3))
     return FrontEnd(
         full_scale_dbm=round(output - gain + loss + 20, 2),
         max_output_dbm=round(output - gain + loss, 2),
@@ -65,6 +65,12 @@ def _any_front_end(dice: Dice, top_dbm: int) -> FrontEnd:
         antenna_gain_dbi=gain,
         cable_loss_db=loss,
     )
+
+
+def generous_grant(now: int) -> Grant:
+    """All of both bands at any power, so that only the device's own limits bind."""
+    pairs = tuple(EdgePair(low_hz=a, high_hz=b, eirp_dbm=None, psd_dbm=None) for a, b in _BANDS)
+    return Grant(t=now / SECOND, channels=pairs, valid_until=(now + _FAR_OFF) / SECOND)
 
 
 def any_grant(dice: Dice, settings: Settings, now: int) -> Grant:
@@ -126,9 +132,12 @@ def any_home(dice: Dice) -> Point:
     return dice.pick(singapore, singapore, singapore, (0.0, 0.0), (-64.5, 179.9996))
 
 
-def away_from(dice: Dice, point: Point, cm: int) -> Point:
+def away_from(dice: Dice, point: Point, cm: int, towards: Point | None = None) -> Point:
     """A point whose distance, rounded up, is `cm`. It keeps 3 mm clear of any rounding doubt."""
     if cm <= 0:
         return point
-    line = Geodesic.WGS84.Direct(*point, dice.uniform(0, 360), (cm - 0.3) / 100)
+    bearing = dice.uniform(0, 360)
+    if towards is not None:
+        bearing = Geodesic.WGS84.Inverse(*point, *towards)["azi1"] + dice.uniform(-20, 20)
+    line = Geodesic.WGS84.Direct(*point, bearing, (cm - 0.3) / 100)
     return round(line["lat2"], 9), round(line["lon2"], 9)

@@ -69,7 +69,8 @@ def refusals(history: History, wish: Transmit, margin: int) -> set[Rule]:
 def broken_on_air(history: History, burst: Transmit, until: int) -> set[Rule]:
     """The rules that a burst breaks by staying on from the history's last event to `until`."""
     broken = _broken_over(history, burst, history.t, until)
-    if history.event.event == "revoke":
+    held = history.before.parameters
+    if history.event.event == "revoke" and held is not None and held.revoked_at is None:
         broken.add(Rule.REVOKED if history.is_master else Rule.CLIENT_REVOKED)
     return broken
 
