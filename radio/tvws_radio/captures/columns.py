@@ -291,8 +291,8 @@ def _runs(
     hertz: Floats, columns: list[_Column], header: Header
 ) -> list[tuple[slice, float | None]]:
     """The rows of each sweep, and its RBW: a new one starts over, or changes an RBW column."""
-    starts = hertz == hertz[0]
-    starts[1:] &= hertz[1:] != hertz[:-1]
+    starts = np.append((hertz[:-1] == hertz[0]) & (hertz[1:] == hertz[1]), False)
+    starts &= hertz[0] != hertz[1]
     rbw = next((column for column in columns if column.heading.lower().startswith("rbw")), None)
     if rbw:
         starts[1:] |= rbw.values[1:] != rbw.values[:-1]

@@ -52,6 +52,8 @@ class _Reader:
         since_data = 0
         suspect: InputError | None = None
         for line, cells in rows:
+            if self._block and len(self._block.lines) == 1 == len(self._block.columns) < len(cells):
+                self._block = None  # a title that happens to be a number
             if self._block is None and not self._traces:
                 if sweeps.is_sdr_row(cells):
                     return sweeps.read_sdr_log(self._table, chain([(line, cells)], rows))
@@ -84,8 +86,6 @@ class _Reader:
             if block is None and str(cells[0])[:1].isalpha():
                 return None  # an ambiguous number in a setting matters only if it is used
             raise
-        if block and len(block.lines) == 1 == len(block.columns) and len(cells) > 1:
-            block = self._block = None  # a title that happens to be a number
         if block is None:
             return row if self._opens_block(line, row, cells) else None
         needed = sorted(block.columns)[:2]
