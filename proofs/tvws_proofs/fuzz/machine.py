@@ -20,7 +20,8 @@ from tvws_proofs.fuzz.trial import Disagreement, Tally, TrialFactory
 from tvws_proofs.fuzz.values import Dice, any_settings
 
 # One draw seeds all the details of a move: drawing each from Hypothesis is many times slower.
-_ROLLS = st.integers(0, 2**32)
+# Into wider ranges it mixes constants from the source files loaded, and a seed would not repeat.
+_ROLLS = st.integers(0, 99)
 
 
 def _as_rule(move: adversary.Move) -> Callable[..., None]:
