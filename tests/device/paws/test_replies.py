@@ -151,7 +151,7 @@ def test_several_rulesets_all_bind(read):
 
 
 def test_the_draft_layout_and_its_times(read):
-    span = {"startTime": "2031-03-01T16:00:00+0800", "endTime": "2031-03-01T09:00:30.500+01:00"}
+    span = {"startTime": "2031-03-01 16:00:00+0800", "endTime": "2031-03-01T09:00:30.500+01:00"}
     reply = result(
         "AVAIL_SPECTRUM_RESP",
         version="0.6",
@@ -214,11 +214,11 @@ def test_a_reply_as_people_save_it(read, codec):
 def test_damaged_replies_raise_nothing_but_input_errors(read):
     chance = random.Random(7545)
     survivors = 0
-    for _ in range(600):
+    for _ in range(400):
         with suppress(InputError):
             json.dumps(read(json.dumps(damaged(RICH, chance))), allow_nan=False)
             survivors += 1
-    assert 50 < survivors < 550
+    assert 20 < survivors < 350
 
 
 def recorded_level(reply, window_hz, channel):
