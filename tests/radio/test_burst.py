@@ -119,6 +119,13 @@ def test_it_says_which_limit_set_the_power(limit, module, wish_dbm, eirp_dbm, re
     assert str(burst.limited_by).startswith(reason)
 
 
+@pytest.mark.clause("5.3.1")
+def test_the_mask_holds_at_the_top_of_the_calibration_tolerance():
+    module = front_end(tolerance_db=3)
+    burst = prepare(b"", PERMIT._replace(eirp_dbm=36), module)
+    assert MASK_DBM - 1 < outside_view(burst, module).out_of_band + 3 <= MASK_DBM
+
+
 def test_antenna_gain_lowers_the_gain_and_cable_loss_raises_it():
     plain = prepare(b"", PERMIT, front_end())
     fitted = prepare(b"", PERMIT, front_end(antenna_gain_dbi=9, cable_loss_db=2))
