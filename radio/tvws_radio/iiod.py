@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 from tvws_radio.link import BITS_PER_BYTE, Link, ModuleError
 from tvws_spec.errors import quote
+from tvws_spec.units import MICROSECONDS
 
 BYTES_PER_SAMPLE = 4
 LARGEST_BUFFER_BYTES = 1 << 28
@@ -21,6 +22,7 @@ _FIRST_PADDING_BYTES = 1 << 16
 _PADDING_STEP_BYTES = 4096
 _UART_PADDING_S = 0.25
 _FIRST_PROBE_S = 0.02
+_MARKS = 29
 _VERSION = re.compile(rb"(\d+\.\d+\.\S{1,20}) *\r?\n")
 _NAME = re.compile(r"[\w:.-]{1,40}", re.ASCII)
 
@@ -180,10 +182,17 @@ class Iiod:
         return None
 
     def _describe(self) -> Description:
-        """Also passes over late answers to earlier probes, none of which is a long length."""
-        self.link.write(b"PRINT\r\n")
+        """Passes over late replies, to our probes or to an earlier host, up to our own PRINT's.
+
+        IIOD has no echo, so ours is marked by what precedes it: an error, then so many versions.
+        """
+        mark = 2 + int(self.link.clock.now() * MICROSECONDS) % _MARKS
+        self.link.write(b"CLOSE nothing\r\n" + b"VERSION\r\n" * mark + b"PRINT\r\n")
+        versions = 0
         for line in self.link.lines(_LARGEST_DESCRIPTION_BYTES):
-            if re.fullmatch(rb"\d{2,7}\r?\n", line) and int(line) <= _LARGEST_DESCRIPTION_BYTES:
+            marked = versions == mark
+            versions = versions + 1 if _VERSION.fullmatch(line) else 0
+            if marked and re.fullmatch(rb"\d{1,6}\r?\n", line):
                 try:
                     return parse_description(self.link.read(int(line) + 1)[:-1])
                 except ValueError as error:

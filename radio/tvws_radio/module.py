@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -31,7 +31,7 @@ class Sent:
     start: float
     end: float
     complete: bool
-    """False if it was silenced, or lost its permit, before its last sample."""
+    """False if it may have been cut: by `silence`, the loss or end of its permit, or a reset."""
 
 
 def refuse(cause: str | GuardError) -> Refusal:
@@ -162,7 +162,8 @@ class Module:
         permit = self._obtain(burst, ask, 0.0)
         outcome: Sent | Refusal = _TOO_LATE if isinstance(permit, Permit) else permit
         if isinstance(permit, Permit):
-            last_start = interlock.closed_until(reading, permit.not_after) - burst.duration_s
+            until = interlock.closed_until(reading, permit.not_after)
+            last_start = until - burst.duration_s
             transceiver.iiod.check_waiting()
             if self.clock.now() <= last_start:
                 self._closed_until = permit.not_after
@@ -172,7 +173,7 @@ class Module:
                 elif self.clock.now() > last_start:
                     outcome = _TOO_LATE  # a burst that the deadline chops would splatter
                 elif closed:
-                    outcome = self._release(transceiver, burst, permit, wanted)
+                    outcome = self._release(transceiver, burst, permit, wanted, until)
                 else:
                     cause = "the interlock did not close the switch"
                     advice = "check that its `ready` input is wired to the transceiver"
@@ -184,7 +185,8 @@ class Module:
             interlock.open_switch()
             transceiver.iiod.release()  # the protocol's only way out of an upload
         transceiver.mute()
-        interlock.open_switch()
+        if interlock.open_switch().epoch != self._epoch and isinstance(outcome, Sent):
+            return replace(outcome, complete=False)
         return outcome
 
     def _play_on_bench(
@@ -202,7 +204,7 @@ class Module:
         if not wanted(permit):
             return _WITHDRAWN
         transceiver.load(data, burst.gain_db)
-        sent = self._release(transceiver, burst, permit, wanted)
+        sent = self._release(transceiver, burst, permit, wanted, permit.not_after)
         transceiver.mute()
         return sent
 
@@ -235,14 +237,15 @@ class Module:
         burst: Burst,
         permit: Permit,
         wanted: Callable[[Permit], bool],
+        until: float,
     ) -> Sent:
         self._spent = permit
         start = self.clock.now()
         transceiver.iiod.release()
-        end = min(self.clock.now() + burst.duration_s + _SETTLE_S, permit.not_after)
+        end = min(self.clock.now() + burst.duration_s + _SETTLE_S, until)
         while (going := wanted(permit)) and (now := self.clock.now()) < end:
             self.clock.sleep_until(min(end, now + _WATCH_S))
-        return Sent(burst, permit, start, self.clock.now(), going and end < permit.not_after)
+        return Sent(burst, permit, start, self.clock.now(), going and end < until)
 
     def _tuned_for(self, burst: Burst) -> Transceiver:
         """Returns with the switch confirmed open."""

@@ -145,6 +145,14 @@ def test_it_gets_back_in_step_after_a_torn_write(torn, baudrate):
         assert play(module).complete
 
 
+def test_late_replies_to_an_earlier_host_are_passed_over():
+    rig = Rig()
+    rig.transceiver.delay_s = 0.01
+    rig.transceiver.write(b"VERSION\r\nPRINT\r\nVERSION\r\nREAD iio:device1 ensm_mode\r\n")
+    with rig.module as module:
+        assert play(module).complete
+
+
 @pytest.mark.parametrize(
     "spoil", [lambda data: data[1:], lambda data: b"\x55" + data], ids=["dropped", "inserted"]
 )
@@ -250,7 +258,7 @@ def test_a_reset_radiates_nothing_of_the_boot_state(marker, half):
     with rig.module as module:
         when_written(rig, marker, lambda _: getattr(rig.board, half)())
         try:
-            play(module)
+            assert not play(module).complete
         except ModuleError:
             assert is_muted(rig)
         assert {(e.source, round(e.centre_hz, -2)) for e in rig.emissions} <= {("carrier", 634e6)}

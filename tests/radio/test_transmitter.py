@@ -1,6 +1,8 @@
 """Engine, modem, drivers and emulator together."""
 
+import re
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -121,3 +123,11 @@ def test_in_real_time_on_real_ports(link):
         assert not emulator.radiating
     (burst,) = emulator.bursts
     assert sent.start <= burst.start < burst.end <= sent.end <= sent.permit.not_after
+
+
+def test_the_example_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "radio.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    sent, refused = capsys.readouterr().out.splitlines()
+    assert " dBm, set by 5.2." in sent
+    assert refused.startswith("6.1.3.2")

@@ -5,7 +5,6 @@ Every emission must lie inside a permit, and the oracle must find it lawful at i
 
 import math
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from random import Random
@@ -52,7 +51,7 @@ class CampaignReport:
 
 
 def run_campaign(seed: int = 0, timelines: int = 20) -> CampaignReport:
-    """The same timelines and faults for the same seed."""
+    """Hypothesis names the timelines; a name fixes the events and the faults."""
     report = CampaignReport()
 
     @hypothesis.seed(seed)
@@ -63,16 +62,25 @@ def run_campaign(seed: int = 0, timelines: int = 20) -> CampaignReport:
         deadline=None,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    @hypothesis.given(_ROLLS, _ROLLS)
-    def play(timeline: int, faults: int) -> None:
-        found = _Run(
-            script(f"{seed}/{timeline}"), Random(f"{timeline}/{faults}"), report
-        ).violations()
-        report.timelines += 1
-        report.violations += (f"seed {seed}, timeline {report.timelines}: {f}" for f in found)
+    @hypothesis.given(_ROLLS)
+    def play(roll: int) -> None:
+        _run_timeline(f"{seed}/{roll}", report)
 
     play()
     return report
+
+
+def replay(name: str) -> CampaignReport:
+    """Run again the one timeline, with its faults, that a violation names."""
+    report = CampaignReport()
+    _run_timeline(name, report)
+    return report
+
+
+def _run_timeline(name: str, report: CampaignReport) -> None:
+    found = _Run(script(name), Random(f"faults/{name}"), report).violations()
+    report.timelines += 1
+    report.violations += (f"timeline `{name}`: {text}" for text in found)
 
 
 @dataclass
@@ -230,11 +238,15 @@ class _Run:
             now = self._rig.now()
             permit = Permit((41,), 10.0, 0.0, now, now + 60)
             burst = prepare(bytes(_PAYLOAD_BYTES), permit, self._front_end)
-            with suppress(ModuleError):
+            try:
                 sent = self._rig.module.play(burst, permit)
-                if isinstance(sent, Sent) and sent.complete:
-                    return
-        self._found.append("the module sent nothing after the faults had ended")
+            except ModuleError as error:
+                why = str(error)
+                continue
+            if isinstance(sent, Sent) and sent.complete:
+                return
+            why = "the burst was cut" if sent else str(sent)
+        self._found.append(f"the module did not recover after the faults had ended ({why})")
 
 
 def _burst(permit: Permit, t: float, length_s: float, eirp_dbm: float, psd_dbm: float) -> Transmit:

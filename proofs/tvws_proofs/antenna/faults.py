@@ -86,7 +86,7 @@ class Saboteur:
             return data
         if fault == "lose all" or not data:
             return b""
-        at = dice.randrange(len(data))
+        at = int(dice.random() * len(data))  # one roll whatever the length, which tickets vary
         changed = bytes([data[at] ^ 1 << dice.randrange(8)])
         middle = {"corrupt": changed, "drop": b"", "insert": changed + data[at : at + 1]}[fault]
         return data[:at] + middle + data[at + 1 :]
