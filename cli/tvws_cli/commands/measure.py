@@ -112,6 +112,8 @@ def _print_text(result: "Measurement") -> None:
     )
     for check in result.checks:
         print(_ROW.format(*check_row(check)))
+    if any(c.verdict == "inconclusive" and c.value_dbm is not None for c in result.checks):
+        print("(an inconclusive value is only the worst that was seen)")
     print(f"\nETSI emission class {result.emission_class.summary}")
     remarks = [f"{c.clause}: {text}" for c in result.checks for text in c.notes + c.reasons]
     advice = dict.fromkeys(text for check in result.checks for text in check.advice)

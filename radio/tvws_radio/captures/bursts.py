@@ -53,11 +53,8 @@ def _find_bursts(
     reader: SampleReader, edges: SampleReader, capture: Capture, sample_rate_hz: float | None
 ) -> Activity:
     # Two readers, so that each goes only forwards: one through it all, one to the bursts' ends.
-    block = max(
-        _SHORTEST_BLOCK,
-        round((sample_rate_hz or 0) * _BLOCK_S),
-        -(-capture.samples // _MOST_BLOCKS),
-    )
+    response = min((sample_rate_hz or 0) * _BLOCK_S, _READ_SAMPLES, capture.samples)
+    block = max(_SHORTEST_BLOCK, round(response), -(-capture.samples // _MOST_BLOCKS))
     envelope = _envelope(reader, capture, block)
     block_level, sample_level = _thresholds(envelope.power)
     bursts = []
@@ -68,7 +65,7 @@ def _find_bursts(
         start, stop = start + int(head.argmax()), stop - int(tail[::-1].argmax())
         stop = max(stop, start + 1)
         # A click cannot be shorter than the response of the filter that measures it.
-        length = max(stop - start, min((sample_rate_hz or 0) * _BLOCK_S, capture.samples))
+        length = max(stop - start, response)
         bursts.append(Burst(start, stop, float(envelope.energy[first:last].sum()) / length))
     mean = float(envelope.energy.sum()) / capture.samples
     return Activity(tuple(bursts), mean, envelope.clipped)

@@ -36,7 +36,7 @@ class Numbers:
     values: dict[int, float]
     units: dict[int, str]
     # Cells that are neither, such as a remark.
-    words: list[str]
+    words: dict[int, str]
 
 
 @lru_cache(maxsize=256)
@@ -45,7 +45,7 @@ def _is_unit(text: str) -> bool:
 
 
 def numbers_in(table: Table, line: int, cells: list[Cell]) -> Numbers:
-    row = Numbers({}, {}, [])
+    row = Numbers({}, {}, {})
     for index, cell in enumerate(cells):
         if is_number(cell):
             row.values[index] = table.number(cell, line)
@@ -62,7 +62,7 @@ def numbers_in(table: Table, line: int, cells: list[Cell]) -> Numbers:
         elif (both := _WITH_UNIT.fullmatch(text)) and is_number(both[1]) and _is_unit(both[2]):
             row.values[index], row.units[index] = table.number(both[1], line), both[2]
         else:
-            row.words.append(text)
+            row.words[index] = text
     return row
 
 
@@ -127,6 +127,8 @@ def traces_in(
         if (infinite := np.isposinf(column.values)).any():
             raise InputError("a level is infinite", line=block.lines[int(infinite.argmax())])
         for rows, rbw_hz in _runs(hertz, columns, header):
+            if (lost := np.isnan(hertz[rows]) & ~np.isnan(column.values[rows])).any():
+                raise InputError("a level has no frequency", line=block.lines[rows][lost.argmax()])
             frequencies, readings = swept_points(hertz[rows], column.values[rows])
             if not np.isfinite(readings).any():
                 continue

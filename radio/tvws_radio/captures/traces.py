@@ -4,6 +4,7 @@ A file is rows of settings and blocks of data. Whatever is not understood above 
 title. Whatever is not understood within it is an error, because a dropped row could be the spur.
 """
 
+import re
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -14,11 +15,12 @@ from tvws_radio.captures.header import Header
 from tvws_radio.captures.model import MAX_VALUES, Trace, TraceFile
 from tvws_radio.captures.vendors import PLAIN
 from tvws_spec.errors import InputError, quote
-from tvws_spec.tables import Cell, Table, is_number
+from tvws_spec.tables import Cell, Row, Table, is_number
 
 MAX_HEADER_ROWS = 20_000
 MAX_TRACES = 1_000
 
+_LABEL = re.compile(r"([#!] )?[^\W\d]{2}(?!.*\d{3})")
 _ADVICE = "give an analyser's CSV export, a table of frequency and level, or an IQ recording"
 
 
@@ -50,7 +52,8 @@ class _Reader:
     def read(self) -> TraceFile:
         rows = iter(self._table)
         since_data = 0
-        suspect: InputError | None = None
+        # The last row, if it could be damaged data, and whether it came straight after data.
+        strange: tuple[Row, bool] | None = None
         for line, cells in rows:
             if self._block and len(self._block.lines) == 1 == len(self._block.columns) < len(cells):
                 self._block = None  # a title that happens to be a number
@@ -60,16 +63,15 @@ class _Reader:
                 if sweeps.is_rf_explorer_heading(cells):
                     return sweeps.read_rf_explorer_log(self._table, (line, cells), rows)
             if (row := self._data(line, cells)) is not None:
-                if suspect:
-                    raise suspect
+                if strange and (strange[1] or _resembles(strange[0][1], row)):
+                    raise _damaged(*strange[0])
                 self._add(line, row)
-                since_data = 0
+                since_data, strange = 0, None
                 continue
             ends_data = self._close()
             is_setting = self._header.add(line, [str(cell) for cell in cells])
-            # One strange row with a number in it, with data on both sides, is damaged data.
-            strange = ends_data and not is_setting and any(map(is_number, cells))
-            suspect = _damaged(line, cells) if strange else None
+            could_be_data = not is_setting and any(map(is_number, cells))
+            strange = ((line, cells), ends_data) if could_be_data else None
             since_data += 1
             if since_data > MAX_HEADER_ROWS:
                 cause = f"there is no data in {MAX_HEADER_ROWS} rows, which is the limit"
@@ -100,10 +102,12 @@ class _Reader:
     def _opens_block(self, line: int, row: Numbers, cells: list[Cell]) -> bool:
         if not row.words:
             return len(row.values) > 1 or 0 in row.values
-        # Words beside the numbers are remarks only where headings promise such columns.
+        if 0 in row.values and sum(index < min(row.words) for index in row.values) > 1:
+            return True
+        # Words before the numbers are remarks only where headings promise such columns.
         headings = heading_rows(self._header) if self._header.vendor is PLAIN else []
         if headings and len(headings[-1]) == 2 and 0 in row.values and len(cells) == 2:
-            raise InputError(f"{quote(row.words[0])} is not a number", line=line)
+            raise InputError(f"{quote(row.words[1])} is not a number", line=line)
         return bool(headings) and len(row.values) >= 2 and len(cells) <= len(headings[-1])
 
     @staticmethod
@@ -134,6 +138,12 @@ class _Reader:
             cause = f"it holds more than the limit of {MAX_TRACES} traces"
             raise InputError(cause, line=block.lines[-1])
         return len(block.columns) > 1 or len(block.lines) > 1
+
+
+def _resembles(cells: list[Cell], first: Numbers) -> bool:
+    """Whether the row above the data is a damaged first row, rather than a setting or title."""
+    shared = [index for index in first.values if index < len(cells) and is_number(cells[index])]
+    return bool(shared) and len(cells) > 1 and not _LABEL.match(str(cells[0]))
 
 
 def _damaged(line: int, cells: list[Cell]) -> InputError:

@@ -57,7 +57,9 @@ _SPELLINGS = (
     (r"^dbm(?=$|/)", "dbmw"),
 )
 _BRACKETED = re.compile(r"[(\[]\s*(?:unit\s*:)?\s*([^()\[\],;]+?)\s*[)\],;]", re.IGNORECASE)
-_DECIBELS = re.compile(r"(?<![a-z])db(?:\([^()]+\)|[^\s()\[\],;_]*(?:_per_\w+)?)", re.IGNORECASE)
+_DECIBELS = re.compile(
+    r"(?<![a-z])db(?:\([^()]+\)|[^\s()\[\],;_\uff09]*(?:_per_\w+)?)", re.IGNORECASE
+)
 _LONGEST_UNIT = 24
 
 

@@ -140,7 +140,9 @@ def _find(view: View, zone: Zone, curves: list[Curve]) -> _Finding:
 
 def _judge_curve(finding: _Finding, zone: Zone, curve: Curve) -> None:
     view, limit = finding.view, _milliwatts(zone.limit_dbm + _EQUAL_DB)
-    in_noise = (curve.floor > limit) & (
+    # No instrument's noise reaches the limits inside the channel.
+    could_be_noise = (curve.floor > limit) & (zone.clause != "5.2.3")
+    in_noise = could_be_noise & (
         (curve.value < _STANDS_OUT * curve.floor) | (curve.least - curve.floor <= limit)
     )
     fails = (curve.least > limit) & ~in_noise

@@ -16,6 +16,8 @@ from tvws_radio.measure.view import Curve, Doubt, Power, View, slide, with_floor
 from tvws_radio.spectrum import Averager, Spectrum, channel_powers
 from tvws_spec.errors import InputError
 
+MAX_CENTRES = 1_000
+
 _SILENT_RATIO = 1e-5  # a recording that starts so far below its burst starts with the burst
 _END_SAMPLES = 4
 _MOST_CLIPPED = 1e-4
@@ -61,6 +63,8 @@ def recording_views(
         raise InputError("it does not state its sample rate", advice="give --sample-rate, in Hz")
     if any(capture.centre_hz is None for capture in recording.captures):
         raise InputError("it does not state its centre frequency", advice="give --centre, in Hz")
+    if len({capture.centre_hz for capture in recording.captures}) > MAX_CENTRES:
+        raise InputError(f"it has more than the limit of {MAX_CENTRES} centre frequencies")
     say = progress if recording.samples > _PROGRESS_SAMPLES else lambda _: None
     say(f"{name}: finding the bursts")
     activities = survey(recording)

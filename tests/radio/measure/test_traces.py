@@ -244,6 +244,10 @@ def test_a_noise_floor_above_the_limit_is_not_a_failure_but_a_spur_above_it_is(c
     assert checks(noisy(tones=[(640e6, -30)]), rbw_hz=100e3)["5.3.1"].verdict == "fail"
 
 
+def test_a_density_over_the_limit_is_never_put_down_to_noise(csv):
+    assert checks(table(csv, near(floor=5)), rbw_hz=30e3)["5.2.3"].verdict == "fail"
+
+
 def test_shoulders_that_fill_the_domain_fail_if_the_floor_shows_beyond(csv):
     hertz, levels = near(50e3, 100e3)
     levels = np.where(abs(hertz - 626e6) < 20e6, np.maximum(levels, -50), levels)
