@@ -71,6 +71,13 @@ def _simpler(settings: Settings, events: tuple[Event, ...]) -> Iterator[_Timelin
     if origin := micros(events[0].t):
         yield settings, tuple(_moved(event, -origin) for event in events)
     for index, event in enumerate(events):
+        if index and (gap := micros(event.t) - micros(events[index - 1].t)) > 0:
+            yield settings, (*events[:index], *(_moved(later, -gap) for later in events[index:]))
+        for at, earlier in enumerate(events[:index]):
+            if earlier.event == event.event:  # one of the two may do the work of both
+                merged = event.model_copy(update={"t": earlier.t})
+                rest = events[at + 1 : index] + events[index + 1 :]
+                yield settings, (*events[:at], merged, *rest)
         for other in _plainer_events(event, events[max(0, index - 1)].t):
             yield settings, (*events[:index], other, *events[index + 1 :])
 
