@@ -20,7 +20,7 @@ EXAMPLE = "tvws waveform --device fixed --channel 39 --channel 40 --payload hell
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--device", required=True, choices=("fixed", "mode2", "mode1"), help="the type of device"
+        "--device", required=True, type=str.lower, choices=("fixed", "mode2", "mode1")
     )
     parser.add_argument(
         "--channel",
