@@ -20,6 +20,7 @@ MAX_CENTRES = 1_000
 
 _SILENT_RATIO = 1e-5  # a recording that starts so far below its burst starts with the burst
 _END_SAMPLES = 4
+_TUNING_SLACK_HZ = 100  # synthesisers land a few hertz off, far less than a bin
 _MOST_CLIPPED = 1e-4
 _GAP_RIPPLE = 4.0  # how far a burst's noise floor may read above the mean in the gaps
 _PROGRESS_SAMPLES = 1 << 25
@@ -124,7 +125,7 @@ def _view(
     if not recording.simulated:  # a simulation has no receiver, so all its noise is the device's
         gap = math.inf if tuning.gap_density is None else tuning.gap_density * _GAP_RIPPLE
         curves = with_floors(curves, mask, gap)
-    span = centre_hz - rate / 2, centre_hz + rate / 2
+    span = centre_hz - rate / 2 - _TUNING_SLACK_HZ, centre_hz + rate / 2 + _TUNING_SLACK_HZ
     return View(
         name,
         span,

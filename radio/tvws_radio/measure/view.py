@@ -105,8 +105,10 @@ def _floor(peers: list[Curve], at_hz: Floats) -> Floats:
     centres = np.concatenate([curve.centres_hz for curve in peers])
     levels = np.concatenate([curve.value for curve in peers])
     count = int(np.clip(len(levels) // _FEWEST_IN_PART, 1, _FLOOR_PARTS))
-    starts_hz = np.array([part[0] for part in np.array_split(centres, count)])
-    median, upper = np.array([np.percentile(p, [50, 84]) for p in np.array_split(levels, count)]).T
+    size = len(levels) // count
+    starts = np.linspace(0, len(levels) - size, count).astype(int)
+    starts_hz = centres[starts]
+    median, upper = np.percentile(sliding_window_view(levels, size)[starts], [50, 84], axis=1)
     # Taking the lowest and then the highest removes emissions, and keeps the steps that an
     # analyser's floor takes between its bands.
     reach = round(count * _WIDEST_EMISSION_HZ / max(centres[-1] - centres[0], 1))

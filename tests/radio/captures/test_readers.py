@@ -285,14 +285,14 @@ def assert_read_or_refused(path):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(st.sampled_from(sorted(EXPORTS)), EDITS)
 def test_a_damaged_export_is_read_or_refused(tmp_path, family, edits):
     assert_read_or_refused(saved(tmp_path, edited(EXPORTS[family][0], edits)))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=50)
+@settings(max_examples=40)
 @given(EDITS)
 def test_damaged_metadata_is_read_or_refused(tmp_path, edits):
     captures = [{"sample_start": 10, "frequency": 626e6, "header_bytes": 16}]

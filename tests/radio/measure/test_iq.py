@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sigmf
 
+from tests.radio.bench import play
 from tests.radio.measure.bench import (
     CENTRE,
     checks,
@@ -20,6 +21,7 @@ from tests.radio.measure.bench import (
     tone_iq,
     verdicts,
 )
+from tvws_radio import Emulator, SimulatedClock
 from tvws_radio.measure import measure
 from tvws_spec import InputError
 
@@ -63,9 +65,11 @@ def test_the_strongest_burst_counts_and_the_gaps_do_not(tmp_path, gaps_dbm):
     assert (check.verdict, check.value_dbm) == ("fail", within(20.3))
 
 
-def test_the_fades_of_a_narrow_signal_are_not_gaps(tmp_path):
-    signal = flat_iq(200_000, 2e6, 0, width=20e3)
-    assert checks(recording(tmp_path, signal, 2e6))["5.2.1"].value_dbm == within(0)
+@pytest.mark.parametrize(("width", "too_high_db"), [(20e3, 0.1), (4e3, 1)])
+def test_the_fades_of_a_narrow_signal_are_not_a_floor(tmp_path, width, too_high_db):
+    # The narrowest fades last long enough, 30 dB down, to end a burst. That errs high.
+    signal = flat_iq(100_000, 2e6, 0, width=width)
+    assert -0.01 < checks(recording(tmp_path, signal, 2e6))["5.2.1"].value_dbm < too_high_db
 
 
 @pytest.mark.clause("5.3.1")
@@ -231,3 +235,16 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
 def test_the_real_nb_iot_burst(samples):
     check = checks(samples / "iq" / "nbiot_uplink_cut.sigmf-meta", channels=[66])["5.2.1"]
     assert (check.verdict, check.value_dbm) == ("inconclusive", within(-35.32, 0.02))
+
+
+def test_the_emulators_recording_reads_as_the_bursts_that_were_sent(tmp_path):
+    with Emulator(clock=SimulatedClock(), record=tmp_path / "air") as emulator:
+        with emulator.module() as module:
+            sent = [play(module, 41).burst for _ in range(2)]
+        (path,) = emulator.recordings
+    result = measure([path], "fixed", [41])
+    assert result.simulated
+    assert [check.verdict for check in result.checks[:2]] == ["pass", "pass"]
+    assert result.checks[0].value_dbm == within(max(burst.eirp_dbm for burst in sent))
+    assert result.checks[2].margin_db > 0
+    assert result.emission_class.best is not None

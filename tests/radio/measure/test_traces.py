@@ -73,7 +73,7 @@ def test_known_powers_are_read_to_a_tenth_of_a_decibel(csv, step, rbw, gaussian)
 def test_each_limit_is_held(csv, device, clause, limit, frequency, excess):
     level = limit + excess
     signal = {"carrier": -20, "tones": [(frequency, level)]} if frequency else {"carrier": level}
-    check = checks(table(csv, near(**signal)), device=device, rbw_hz=30e3)[clause]
+    check = checks(table(csv, near(100e3, 100e3, **signal)), device=device, rbw_hz=100e3)[clause]
     assert (check.limit_dbm, check.margin_db) == (limit, within(-excess))
     kept = "inconclusive" if clause == "5.3.2" else "pass"
     assert check.verdict == ("fail" if excess > 0 else kept)
@@ -197,7 +197,7 @@ def test_above_a_gigahertz_the_band_is_a_megahertz(csv):
 def test_an_unknown_neither_passes_nor_fails_and_names_its_option(
     csv, unit, settings, setup, option
 ):
-    found = checks(table(csv, near(carrier=30), *settings, unit=unit), **setup)
+    found = checks(table(csv, near(30e3, carrier=30), *settings, unit=unit), **setup)
     assert verdicts(found) == ["inconclusive"] * 4
     assert all(option in said(check) for check in found.values())
 
