@@ -1,7 +1,7 @@
 """The z3 reader of the rule language. It keeps to what cvc5 can read back as SMT-LIB2."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import z3
@@ -15,9 +15,20 @@ Answer = Literal["sat", "unsat", "unknown"]
 # Counted in solver steps, not seconds, so that a slow machine gets the same answers.
 STEP_LIMIT = 200_000_000
 
+
+def _connective(make: Callable[..., Any]) -> Callable[..., Term]:
+    # z3.And and z3.Or coerce each argument, which here is ten times the work of the call.
+    def join(*terms: Term) -> Term:
+        context = terms[0].ctx
+        array = (z3.Ast * len(terms))(*(term.as_ast() for term in terms))
+        return z3.BoolRef(make(context.ref(), len(terms), array), context)
+
+    return join
+
+
 _OPERATORS: dict[str, Callable[..., Term]] = {
-    "and": z3.And,
-    "or": z3.Or,
+    "and": _connective(z3.Z3_mk_and),
+    "or": _connective(z3.Z3_mk_or),
     "not": z3.Not,
     "implies": z3.Implies,
     "ite": z3.If,
@@ -54,12 +65,24 @@ def python_value(sort: Sort, term: Term) -> Any:
 
 
 def conjunction(terms: Iterable[Term]) -> Term:
-    return z3.And(True, True, *terms)
+    return _OPERATORS["and"](z3.BoolVal(True), z3.BoolVal(True), *terms)
+
+
+def renaming(pairs: Sequence[tuple[Term, Term]]) -> Callable[[Term], Term]:
+    """`z3.substitute` with its lists built once: checking them is most of its cost."""
+    old, new = ((z3.Ast * len(pairs))(*(pair[n].as_ast() for pair in pairs)) for n in (0, 1))
+
+    def rename(term: Term) -> Term:
+        renamed = z3.Z3_substitute(term.ctx.ref(), term.as_ast(), len(pairs), old, new)
+        return type(term)(renamed, term.ctx)
+
+    return rename
 
 
 def new_solver(*facts: Term) -> Term:
     solver = z3.SimpleSolver()
     solver.set(rlimit=STEP_LIMIT)
+    solver.set("arith.solver", 2)  # plain simplex: twice as fast on these linear problems
     solver.add(*facts)
     return solver
 
@@ -94,6 +117,7 @@ class Encoder:
 
     def __init__(self) -> None:
         self._terms: dict[Expr, Term] = {}
+        self._tests: dict[tuple[int, object], Term] = {}
         self._names: set[str] = set()
         self._functions: dict[Function, Term] = {}
 
@@ -115,6 +139,12 @@ class Encoder:
             self._functions[function] = z3.Function(f"lookup.{function.name}", *sorts)
         return self._functions[function](*args)
 
+    def _is(self, term: Term, sort: Sort, member: object) -> Term:
+        key = term.get_id(), member
+        if key not in self._tests:
+            self._tests[key] = term == literal(sort, member)
+        return self._tests[key]
+
     def _encode(self, expr: Expr) -> Term:
         if isinstance(expr, Const):
             return literal(expr.sort, expr.value)
@@ -125,6 +155,6 @@ class Encoder:
         if isinstance(expr, Lookup):
             return self.lookup(expr.function, args)
         if expr.op == "in":
-            tests = [args[0] == literal(expr.args[0].sort, member) for member in expr.detail]
-            return tests[0] if len(tests) == 1 else z3.Or(False, False, *tests)
+            tests = [self._is(args[0], expr.args[0].sort, member) for member in expr.detail]
+            return _OPERATORS["or"](*tests) if len(tests) > 1 else tests[0]
         return _OPERATORS[expr.op](*args)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import z3
@@ -15,6 +15,7 @@ from tvws_proofs.smt.encode import (
     conjunction,
     new_solver,
     python_value,
+    renaming,
     smtlib,
     z3_sort,
 )
@@ -27,11 +28,15 @@ from tvws_spec.units import MICROSECONDS
 
 DEPTH = 10
 
+_PAUSES_TO_TRY = (DEPTH - 2, DEPTH - 5, DEPTH - 7, 0)
 _ENCODER = world.WorldEncoder()
 _PAUSE = i.on("stop")  # changes nothing, so one unrolling holds every shorter timeline
 _NEW_BURST = ~i.UNDER_WAY & i.END.equals(i.NOW + i.DURATION)
 _SAME_BURST = (i.END, i.DURATION, i.CHANNEL, i.EIRP, i.PSD, i.PURPOSE)
 _INPUTS = [var for var in vars(i).values() if isinstance(var, Var) and var.scope != "setting"]
+_INPUTS += i.OMITS.values()
+
+_Renaming = Callable[[Term], Term]
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,30 @@ class Found:
     """The query with this solution's inputs pinned, for another solver to confirm."""
 
 
+def _copy(var: Var, suffix: object) -> Term:
+    return z3.Const(f"{_ENCODER(var).decl().name()}.{suffix}", z3_sort(var.sort))
+
+
+@cache
+def _becomes(var: Var, value: Expr) -> Term:
+    return _copy(var, "next") == _ENCODER(value)
+
+
+@cache
+def _unrolling(
+    stored: tuple[Var, ...],
+) -> tuple[list[dict[Var, Term]], list[_Renaming], list[_Renaming]]:
+    """Each step's variables, and renamings into a step and into the move that leaves it."""
+    copies = [{var: _copy(var, step) for var in (*stored, *_INPUTS)} for step in range(DEPTH + 1)]
+    pairs = [[(_ENCODER(var), copy) for var, copy in step.items()] for step in copies]
+    nexts = {var: _copy(var, "next") for var in stored}
+    onward = [
+        renaming([*now, *((nexts[var], after[var]) for var in stored)])
+        for now, after in zip(pairs, copies[1:], strict=False)
+    ]
+    return copies, [renaming(step) for step in pairs], onward
+
+
 class Search:
     """`DEPTH` events, then a question: a burst, a request, a share, advice, or one more event."""
 
@@ -51,43 +80,34 @@ class Search:
         self._system = system
         self._settle = specialiser(system.device)
         stored = system.stored if controller else system.history
-        self._inputs = [*_INPUTS, *i.OMITS.values()]
-        self._copies = [
-            {var: self._copy(var, step) for var in (*stored, *self._inputs)}
-            for step in range(DEPTH + 1)
-        ]
-        self._pairs = [[(_ENCODER(v), c) for v, c in copies.items()] for copies in self._copies]
+        self._copies, self._renamings, onward = _unrolling(stored)
         permitted = system.gate("transmit") if controller else TRUE
-        real = conjunction(
-            [self._term(ASSUMED & world.REAL_EVENT), *_ENCODER.references_are_real()]
-        )
+        real = [self._term(ASSUMED & world.REAL_EVENT), *_ENCODER.references_are_real()]
         acts = self._term(i.on("transmit").implies(_NEW_BURST & permitted) & ~i.on("share"))
-        nexts = {var: z3.Const(f"next.{_ENCODER(var)}", z3_sort(var.sort)) for var in stored}
-        moves = conjunction([acts, *(nexts[v] == self._term(system.updates[v]) for v in stored)])
+        changes = [_becomes(var, self._settle(system.updates[var])) for var in stored]
+        moves = conjunction([acts, *changes])
         start = at_start(stored) & CLOCK.equals(Const(TIME, 0)) & world.REAL_SETTINGS
-        self._facts = [self._at(0, self._term(start))]
+        self._facts = [self._at(0, self._term(start)), *(rename(moves) for rename in onward)]
         for step, copies in enumerate(self._copies):
-            self._facts += [self._at(step, real), copies[i.NEW_PARAMETERS] == step + 1]
-            if step < DEPTH:
-                onward = [(nexts[var], self._copies[step + 1][var]) for var in stored]
-                self._facts.append(z3.substitute(moves, *self._pairs[step], *onward))
+            self._facts += [self._at(step, conjunction(real)), copies[i.NEW_PARAMETERS] == step + 1]
         self._solver = new_solver(*self._facts)
 
     def find(
         self, goal: Expr, about: str, lawful: Expr = FALSE, *, plain: bool = True
     ) -> Found | None:
         """The shortest story that ends in `goal`. Unless `plain`, the first that turns up."""
-        wanted = [self._at(DEPTH, self._term(goal)), self._question(about)]
+        wanted = [self._at(DEPTH, self._term(goal)), *[self._burst] * (about == "transmit")]
         self._solver.push()
         try:
             self._solver.add(*wanted)
-            if check(self._solver) != "sat":
+            # Most stories are short, and far quicker to find when the solver is told so.
+            if not any(check(self._solver, *self._pauses[:n]) == "sat" for n in _PAUSES_TO_TRY):
                 return None
             model = self._plainest(self._solver.model()) if plain else self._solver.model()
         finally:
             self._solver.pop()
         read = partial(self._read, model, DEPTH)
-        inputs = [copies[var] for copies in self._copies for var in self._inputs]
+        inputs = [copies[var] for copies in self._copies for var in _INPUTS]
         return Found(
             lambda: self._story(model, about, "permit" if read(lawful) else "deny"),
             read,
@@ -96,25 +116,24 @@ class Search:
             ),
         )
 
-    def _copy(self, var: Var, step: int) -> Term:
-        return z3.Const(f"{_ENCODER(var)}.{step}", z3_sort(var.sort))
-
     def _term(self, expr: Expr) -> Term:
         return _ENCODER(self._settle(expr))
 
     def _at(self, step: int, term: Term) -> Term:
-        if z3.is_true(term):
-            return term
-        return z3.substitute(term, *self._pairs[step])
+        return self._renamings[step](term)
 
     def _read(self, model: Term, step: int, expr: Expr) -> Any:
         own = self._copies[step].get(expr) if isinstance(expr, Var) else None
         term = self._at(step, self._term(expr)) if own is None else own
         return python_value(expr.sort, model.eval(term, True))
 
-    def _question(self, about: str) -> Term:
-        if about != "transmit":
-            return z3.BoolVal(True)
+    @cached_property
+    def _pauses(self) -> list[Term]:
+        pause = self._term(_PAUSE & i.NOW.equals(CLOCK))
+        return [self._at(step, pause) for step in range(DEPTH)]
+
+    @cached_property
+    def _burst(self) -> Term:
         # A burst is either new, or began one event ago and is judged again after that event.
         began, now = self._copies[DEPTH - 2], self._copies[DEPTH]
         judged_again = conjunction(
@@ -129,11 +148,12 @@ class Search:
 
     def _plainest(self, model: Term) -> Term:
         solver, first = self._solver, 0
-        while first < DEPTH:
-            pause = self._at(first, self._term(_PAUSE & i.NOW.equals(CLOCK)))
-            if check(solver, pause) != "sat":
-                break
-            model, first = solver.model(), first + 1
+        for pause in self._pauses:
+            if not z3.is_true(model.eval(pause, True)):
+                if check(solver, pause) != "sat":
+                    break
+                model = solver.model()
+            first += 1
             solver.add(pause)
         wishes = [self._term(wish) for wish in world.PLAIN_SETTINGS]
         unhurried = i.NOW.equals(CLOCK + Const(SPAN, MICROSECONDS))
