@@ -27,8 +27,8 @@ from tvws_spec.limits import EIRP_DBM, OUT_OF_BAND_DBM, PSD_DBM
 LAYOUT = Layout.for_transceiver([39])
 PERMIT = Permit(LAYOUT.numbers, EIRP_DBM["fixed"], PSD_DBM["fixed"]["uhf"], 0.0, 1.0)
 MASK_DB = PERMIT.psd_dbm - OUT_OF_BAND_DBM
-BURST_S = 0.2
-ROUNDS = 12
+BURST_S = 0.1
+ROUNDS = 30
 PEER_PYTHON = Path("/usr/bin/python3")
 PEER = Path(__file__).parent / "peers" / "gnuradio_ofdm.py"
 

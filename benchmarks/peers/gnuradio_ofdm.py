@@ -15,7 +15,7 @@ import numpy as np
 from gnuradio import blocks, digital, fft, gr
 
 SAMPLE_SYMBOLS = 50
-TIMED_SYMBOLS = 700
+TIMED_SYMBOLS = 350
 
 
 def run(source, symbols, sinks, size, prefix, ramp):
