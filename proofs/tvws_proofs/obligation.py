@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from tvws_spec.events import Event
 from tvws_spec.limits import Device
 from tvws_spec.settings import Settings
 from tvws_spec.telling import number, tell, tell_settings
-from tvws_spec.timeline import event_fields, header_fields
+from tvws_spec.timeline import event_fields, header_fields, write_timeline
 
 Result = Literal["holds", "refuted", "unknown"]
 
@@ -28,6 +29,9 @@ class Story:
         if not self.events or self.at > self.events[-1].t:
             lines.append(f"t = {number(self.at)} s: the engine is asked")
         return [tell_settings(self.settings), *lines]
+
+    def write(self, path: Path) -> None:
+        write_timeline(path, self.settings, self.events)
 
     def as_json(self) -> list[dict[str, Any]]:
         """The lines of its timeline file."""

@@ -64,7 +64,9 @@ class DeviceProver:
     def search(self) -> Search:
         return Search(self.system)
 
-    def decide(self, claim: claims.Claim, premises: list[Term] | None = None) -> Obligation:
+    def decide(
+        self, claim: claims.Claim, premises: list[Term] | None = None, *, plain: bool = True
+    ) -> Obligation:
         """`premises`, if given, stand in for the invariant."""
         induction = self.induction
         if premises is None:
@@ -75,7 +77,9 @@ class DeviceProver:
         outcome = Obligation(claim.name, claim.kind, claim.rules, "holds", self.system.device)
         if answer == "unsat":
             return replace(outcome, smtlib=query)
-        if claim.about and (found := self.search.find(~claim.statement, claim.about, claim.lawful)):
+        if claim.about and (
+            found := self.search.find(~claim.statement, claim.about, claim.lawful, plain=plain)
+        ):
             return self._refuted(outcome, claim, found)
         cause = "the solver gave up" if answer == "unknown" else "the induction fails"
         sought = f", and no timeline of up to {DEPTH} events shows it" if claim.about else ""

@@ -49,6 +49,7 @@ class Description(NamedTuple):
     ids: dict[str, str]
     """Of each device, by name."""
     attributes: frozenset[Attribute]
+    emulated: bool
 
 
 def parse_description(document: bytes) -> Description:
@@ -70,7 +71,7 @@ def parse_description(document: bytes) -> Description:
             )
     # These words go into commands, so one that could end a line or add an argument is left out.
     plain = (a for a in found if all(word is None or _NAME.fullmatch(word) for word in a))
-    return Description(ids, frozenset(plain))
+    return Description(ids, frozenset(plain), root.get("description", "").startswith("emulated "))
 
 
 class Iiod:

@@ -105,6 +105,11 @@ class Module:
             cause = f"the transceiver could not be muted: {failure.cause}"
             raise ModuleError(cause, file=failure.file, advice="switch it off")
 
+    @property
+    def emulated(self) -> bool:
+        """Whether the transceiver that is connected says that it is the emulator."""
+        return self._transceiver is not None and self._transceiver.iiod.description.emulated
+
     def silence(self) -> None:
         """Open the switch now, and end every `play` that has begun. It waits for no reply."""
         self._silencings += 1

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from functools import partial
 from typing import Protocol
 
 from tvws_engine import Allowance, Permit, Refusal
@@ -37,12 +38,16 @@ class Transmitter:
 
     A permit is asked to last `slack_s` longer than its burst, where the gate has that much, to
     cover the links' delays. The switch opens when the burst ends, whatever is left.
+    `whole_domain` samples fast enough for a recording to show channels n±2 (see `prepare`).
     """
 
-    def __init__(self, gate: Gate, module: Module, *, slack_s: float = 0.9) -> None:
+    def __init__(
+        self, gate: Gate, module: Module, *, slack_s: float = 0.9, whole_domain: bool = False
+    ) -> None:
         self._gate = gate
         self._module = module
         self._slack_s = slack_s
+        self._prepared = partial(prepare, whole_domain=whole_domain)
 
     def send(
         self,
@@ -95,6 +100,8 @@ class Transmitter:
     ) -> Burst | Refusal:
         front_end = self._module.front_end
         try:
-            return prepare(payload, limit, front_end, modulation=modulation, eirp_dbm=eirp_dbm)
+            return self._prepared(
+                payload, limit, front_end, modulation=modulation, eirp_dbm=eirp_dbm
+            )
         except GuardError as error:
             return refuse(error)

@@ -215,9 +215,9 @@ def latched(system: System) -> Claim:
     return Claim("a fault is silent for good", "safety", (), statement, None, wrong)
 
 
-def behaviour(system: System) -> list[Claim]:
-    """Claims that fix every answer of the engine both ways, the wording of refusals aside."""
-    return [*safety(system), *availability(system), *schedule(system)]
+def gate_claims(system: System) -> list[Claim]:
+    """Together these fix every verdict of the gate, both ways."""
+    return [*availability(system), *safety(system)]
 
 
 def all_claims(system: System) -> list[Claim]:

@@ -1,0 +1,115 @@
+"""Check any device's log against the clauses' own monitors, and verify a journal's hash chain.
+
+The log is a timeline, a journal file or folder, or the same events in CSV or xlsx. Each
+violation comes with its line, time, clauses and the earlier events that caused it.
+"""
+
+import argparse
+import json
+import shutil
+import sys
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import TYPE_CHECKING
+
+from tvws_cli.output import Exit, add_json_option, count, progress
+
+if TYPE_CHECKING:
+    from tvws_proofs.audit import Audit, Violation
+
+EXAMPLE = """tvws audit log.jsonl
+tvws audit /var/lib/tvws/journal
+tvws audit log.xlsx --device mode2"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    add_json_option(parser)
+    add = parser.add_argument_group("for CSV and xlsx").add_argument
+    add("--device", choices=("fixed", "mode2", "mode1"), help="if the table does not say")
+    flag = argparse.BooleanOptionalAction
+    add("--aso", action=flag, help="analogue switch-off has happened (default: yes)")
+    add("--imt", action=flag, help="the 700 MHz band has gone to IMT (default: yes)")
+    add("--sheet", metavar="NAME", help="the sheet that holds the events")
+    add("--dates", choices=("dmy", "mdy"), help="the order in dates such as 01/02/2026")
+
+
+def run(args: argparse.Namespace) -> int:
+    from tvws_proofs.audit import Audit
+
+    audit = Audit(
+        args.file,
+        device=args.device,
+        aso=args.aso,
+        imt=args.imt,
+        sheet=args.sheet,
+        dates=args.dates,
+        on_progress=lambda events: progress(f"{events:,} events"),
+    )
+    violations = _print_json(audit) if args.json else _tell(audit)
+    if violations or audit.chain.status == "broken":
+        return Exit.VIOLATED
+    return Exit.HOLDS if audit.events else Exit.INCONCLUSIVE
+
+
+def _print_json(audit: "Audit") -> int:
+    # Spooled, so that memory stays flat and a bad line leaves no half a document on the output.
+    found = 0
+    with SpooledTemporaryFile(1 << 20, "w+") as spool:
+        for found, violation in enumerate(audit, start=1):
+            spool.write(f"{',' * (found > 1)}\n    {json.dumps(violation.as_json())}")
+        progress("")
+        spool.seek(0)
+        print('{\n  "violations": [', end="")
+        shutil.copyfileobj(spool, sys.stdout)
+    rest = {
+        "device": audit.settings.device,
+        "events": audit.events,
+        "chain": asdict(audit.chain),
+        "exercised": audit.exercised,
+        "unexercised": audit.unexercised,
+        "ignored_columns": audit.ignored_columns,
+    }
+    print("\n  " * bool(found) + "]," + json.dumps(rest, indent=2)[1:])
+    return found
+
+
+def _tell(audit: "Audit") -> int:
+    from tvws_spec.errors import printable, quote
+    from tvws_spec.rules import RULES_BY_ID
+    from tvws_spec.telling import tell_settings
+
+    found = 0
+    for violation in audit:
+        found += 1
+        _tell_violation(violation)
+    progress("")
+    print(f"{count(found, 'violation')} in {count(audit.events, 'event')}", end=" ")
+    print(f"of {tell_settings(audit.settings)}.")
+    if audit.chain.status != "none":
+        print(printable(str(audit.chain)))
+    if audit.ignored_columns:
+        print(f"Columns not read: {', '.join(map(quote, audit.ignored_columns))}")
+    for heading, monitored in (("This log did not exercise", True), ("No log can show", False)):
+        rules = [rule for rule in audit.unexercised if RULES_BY_ID[rule].monitored == monitored]
+        if rules:
+            text = f"{heading}: {', '.join(rules)}"
+            print(textwrap.fill(text, 96, subsequent_indent="  ", break_on_hyphens=False))
+    return found
+
+
+def _tell_violation(violation: "Violation") -> None:
+    from tvws_spec.errors import printable
+    from tvws_spec.rules import RULES_BY_ID
+    from tvws_spec.telling import number
+
+    place = f"{printable(violation.file)}, line {violation.line}"
+    print(f"{place}, t = {number(violation.t)} s: {violation.what}")
+    for rule in map(RULES_BY_ID.__getitem__, violation.rules):
+        print(f"  breaks {rule.clause}: {rule.summary}")
+    for cause in violation.causes:
+        file = "" if cause.file == violation.file else f"{printable(cause.file)}, "
+        print(f"  given {file}line {cause.line}, t = {number(cause.t)} s: {cause.what}")
+    print()

@@ -1,0 +1,90 @@
+"""Prove with z3 that the controller keeps the rules on every timeline, and transmits when it may.
+
+A refutation is told in plain words and written as a timeline that `tvws simulate` replays. An
+obligation that the solver cannot decide is inconclusive, never a pass.
+"""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tvws_cli.output import Exit, add_json_option, count, print_json, progress
+
+if TYPE_CHECKING:
+    from tvws_proofs.obligation import Obligation
+    from tvws_proofs.prove import Proofs
+
+EXAMPLE = """tvws prove --junit proofs.xml
+tvws prove --clause 6.1.3.3 --smtlib queries/"""
+
+_STATUS = {"holds": Exit.HOLDS, "refuted": Exit.VIOLATED, "unknown": Exit.INCONCLUSIVE}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--clause", action="append", help="only this clause or section; may be repeated")
+    add("--junit", type=Path, metavar="FILE", help="write the results as JUnit XML")
+    add("--smtlib", type=Path, metavar="DIR", help="write each obligation as SMT-LIB2")
+    add("--witnesses", type=Path, metavar="DIR", help="write each witness as a timeline")
+    add(
+        "--out",
+        type=Path,
+        default=Path("refutations"),
+        metavar="DIR",
+        help="where the timelines of refutations go (default %(default)s)",
+    )
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tvws_proofs.junit import junit_xml
+    from tvws_proofs.prove import prove
+    from tvws_spec.rules import rules_in
+
+    only = args.clause and list(dict.fromkeys(r for c in args.clause for r in rules_in(c)))
+    for folder in filter(None, (args.smtlib, args.witnesses, args.junit and args.junit.parent)):
+        folder.mkdir(parents=True, exist_ok=True)
+    proofs = prove(only, on_progress=progress)
+    progress("")
+    if args.junit:
+        args.junit.write_bytes(junit_xml(proofs.obligations))
+    for obligation in proofs.obligations:
+        if args.smtlib and obligation.smtlib:
+            (args.smtlib / f"{obligation.file_stem}.smt2").write_text(obligation.smtlib(), "utf-8")
+        folder = args.witnesses if obligation.result == "holds" else args.out
+        if folder and obligation.story:
+            folder.mkdir(parents=True, exist_ok=True)
+            obligation.story.write(folder / f"{obligation.file_stem}.jsonl")
+    if args.json:
+        print_json(proofs.as_json())
+    else:
+        _tell(proofs, args.out)
+    return _STATUS[proofs.result]
+
+
+def _tell(proofs: "Proofs", out: Path) -> None:
+    totals = Counter(obligation.kind for obligation in proofs.obligations)
+    holding = Counter(o.kind for o in proofs.obligations if o.result == "holds")
+    for kind, total in totals.items():
+        print(f"{kind:<14}{holding[kind]:>4} of {total} hold")
+    if proofs.redundant:
+        print("\nRules that follow from others:")
+    for rule, others in proofs.redundant.items():
+        print(f"  {rule}  from {', '.join(others)}")
+    failed = [obligation for obligation in proofs.obligations if obligation.result != "holds"]
+    for obligation in failed:
+        _tell_failure(obligation, out)
+    obligations = count(len(proofs.obligations), "obligation")
+    print(
+        f"\n{len(failed)} of {obligations} not proved." if failed else f"\nAll {obligations} hold."
+    )
+
+
+def _tell_failure(obligation: "Obligation", out: Path) -> None:
+    print(f"\n{obligation.result.upper()} {obligation.kind}: {obligation.title}")
+    for line in obligation.story.in_words() if obligation.story else ():
+        print(f"  {line}")
+    print(f"  {obligation.detail}")
+    if obligation.story:
+        print(f"  replay it: tvws simulate {out / obligation.file_stem}.jsonl")

@@ -1,0 +1,190 @@
+"""Runs the monitors along a stream of events, following each burst to its end."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from tvws_proofs.audit.monitor import Numbered, monitor_for
+from tvws_proofs.audit.violation import Cause, Violation
+from tvws_spec.errors import InputError
+from tvws_spec.events import Event, Request, Share, Transmit
+from tvws_spec.rules.rule import Rule
+from tvws_spec.settings import Settings
+from tvws_spec.telling import number, tell
+from tvws_spec.units import CENTIBELS, MICROSECONDS, down, up
+
+MAX_OVERLAPPING_BURSTS = 10_000
+
+_NEVER = float("inf")
+
+
+@dataclass(slots=True)
+class _Burst:
+    line: int
+    event: Transmit
+    end: int
+    duration: int
+    eirp: int
+    psd: int
+    clear: bool = True
+    """It is lawful to its end, unless an event intervenes."""
+
+
+class Judge:
+    def __init__(self, settings: Settings, locate: Callable[[int], tuple[object, int]]) -> None:
+        self._device, self._locate = settings.device, locate
+        self._monitor = monitor = monitor_for(settings.device)
+        self._memory = monitor.compiler.memory(settings)
+        self._untriggered = monitor.on | {"duty": tuple[Rule, ...](monitor.duties)}
+        self._triggers = {on: monitor.triggers(rules) for on, rules in self._untriggered.items()}
+        self._on_air: list[_Burst] = []
+        self._missed: dict[Rule, int] = {}
+        self.events = 0
+
+    @property
+    def exercised(self) -> list[Rule]:
+        idle = {rule for rules in self._untriggered.values() for rule in rules}
+        return [rule for rule in self._monitor.rules if rule not in idle]
+
+    def run(self, events: Iterable[Numbered]) -> Iterator[Violation]:
+        monitor, memory, triggers = self._monitor, self._memory, self._triggers
+        step, duties_kept, on_air = monitor.step, monitor.duties_kept, self._on_air
+        for numbered in events:
+            self.events += 1
+            line, event = numbered
+            kind, now = event.event, down(event.t, MICROSECONDS)
+            if len(on_air) == 1 and on_air[0].clear and on_air[0].end <= now:
+                on_air.clear()
+            elif on_air:
+                yield from self._play_until(now)
+            if not duties_kept(memory, now):
+                yield from self._missed_duties(numbered, now)
+            if type(event) is Transmit:
+                if not event.sent:
+                    continue
+                if triggers[kind](memory, event.purpose):
+                    self._note_triggers(kind, event.purpose)
+                if violation := self._begin(line, event, now):
+                    yield violation
+                if event.purpose == "cease":  # no other burst changes the history
+                    step(kind)(memory, now, numbered, event)
+                continue
+            if isinstance(event, Request | Share):
+                yield from self._judge_output(line, event, now)
+            step(kind)(memory, now, numbered, event)
+            if triggers["duty"](memory, "data"):
+                self._note_triggers("duty", "data")
+            if kind == "stop":
+                on_air.clear()
+            elif on_air:
+                yield from self._judge_again(numbered, now)
+        yield from self._play_until(_NEVER)
+
+    def _begin(self, line: int, event: Transmit, now: int) -> Violation | None:
+        duration = up(event.duration_s, MICROSECONDS)
+        end = now + duration + (now / MICROSECONDS < event.t)
+        eirp, psd = up(event.eirp_dbm, CENTIBELS), up(event.psd_dbm, CENTIBELS)
+        burst = _Burst(line, event, end, duration, eirp, psd)
+        if not self._is_clear(burst, now, False):
+            if broken := self._broken(burst, now, False):
+                return self._unlawful(burst, broken, now, "")
+            burst.clear = False
+        self._on_air.append(burst)
+        if len(self._on_air) > MAX_OVERLAPPING_BURSTS:
+            file, line = self._locate(line)
+            cause = f"more than {MAX_OVERLAPPING_BURSTS} bursts overlap"
+            raise InputError(cause, file=str(file), line=line, advice="`duration_s` is in seconds")
+        return None
+
+    def _is_clear(self, burst: _Burst, now: int, under_way: bool) -> bool:
+        kept, channels, purpose = (
+            self._monitor.burst_kept,
+            burst.event.channels,
+            burst.event.purpose,
+        )
+        end, duration, eirp, psd = burst.end, burst.duration, burst.eirp, burst.psd
+        for n in channels:
+            if not kept(
+                self._memory, now, end, duration, channels, n, eirp, psd, purpose, under_way
+            ):
+                return False
+        return True
+
+    def _broken(self, burst: _Burst, at: int, under_way: bool) -> list[Rule]:
+        event = burst.event
+        rest = (burst.eirp, burst.psd, event.purpose, under_way)
+        views = [(at, burst.end, burst.duration, event.channels, n, *rest) for n in event.channels]
+        return self._failing(self._monitor.on["transmit"], views, event)
+
+    def _failing(
+        self, rules: tuple[Rule, ...], views: Sequence[tuple[object, ...]], event: Event
+    ) -> list[Rule]:
+        verdicts = [self._monitor.formulas(rules)(self._memory, *view, event) for view in views]
+        return [rule for rule, *kept in zip(rules, *verdicts, strict=True) if not all(kept)]
+
+    def _play_until(self, now: float) -> Iterator[Violation]:
+        going_on = []
+        for burst in self._on_air:
+            at = int(min(now, burst.end))
+            if not burst.clear and (broken := self._broken(burst, at, True)):
+                yield self._unlawful(burst, broken, at, " runs past a deadline")
+            elif now < burst.end:
+                going_on.append(burst)
+        self._on_air[:] = going_on
+
+    def _judge_again(self, numbered: Numbered, now: int) -> Iterator[Violation]:
+        going_on = []
+        for burst in self._on_air:
+            burst.clear = self._is_clear(burst, now, True)
+            if not burst.clear and (broken := self._broken(burst, now, True)):
+                event = numbered[1]
+                across = f" runs across `{event.event}` at t = {number(event.t)} s"
+                yield self._unlawful(burst, broken, now, across)
+            else:
+                going_on.append(burst)
+        self._on_air[:] = going_on
+
+    def _unlawful(self, burst: _Burst, broken: list[Rule], at: int, how: str) -> Violation:
+        # A duty that silence would have excused is now broken too.
+        excusable = tuple(duty for duty in self._monitor.duties if duty.excused_by_silence)
+        broken += self._failing(excusable, [_view(at, at)], burst.event)
+        what = tell(burst.event, self._device) + how
+        return self._violation(burst.line, burst.event.t, broken, what)
+
+    def _judge_output(self, line: int, event: Request | Share, now: int) -> Iterator[Violation]:
+        if self._triggers[event.event](self._memory, "data"):
+            self._note_triggers(event.event, "data")
+        end = up(event.valid_until, MICROSECONDS) if isinstance(event, Share) else now
+        if broken := self._failing(self._monitor.on[event.event], [_view(now, end)], event):
+            yield self._violation(line, event.t, broken, tell(event, self._device))
+
+    def _missed_duties(self, numbered: Numbered, now: int) -> Iterator[Violation]:
+        duties = self._monitor.binding
+        overdue = self._failing(tuple(duties), [_view(now, now)], numbered[1])
+        for duty, deadline in zip(duties, self._monitor.deadlines(self._memory, now), strict=True):
+            if duty in overdue and self._missed.get(duty) != deadline:
+                self._missed[duty] = deadline
+                what = f"the time to `{duty.action}` passes, and it has not"
+                yield self._violation(numbered[0], deadline / MICROSECONDS, [duty], what)
+
+    def _note_triggers(self, output: str, purpose: str) -> None:
+        triggers = self._monitor.triggers
+        left = tuple(
+            r for r in self._untriggered[output] if not triggers((r,))(self._memory, purpose)
+        )
+        self._untriggered[output], self._triggers[output] = left, triggers(left)
+
+    def _violation(self, line: int, t: float, rules: list[Rule], what: str) -> Violation:
+        causes = []
+        for earlier, event in self._monitor.origins(self._memory, rules):
+            if earlier != line:
+                file, place = self._locate(earlier)
+                causes.append(
+                    Cause(str(file), place, event.t, event.event, tell(event, self._device))
+                )
+        file, place = self._locate(line)
+        return Violation(str(file), place, t, tuple(rule.id for rule in rules), what, tuple(causes))
+
+
+def _view(now: int, end: int) -> tuple[object, ...]:
+    """`inputs.BURST` for a rule that is about no burst."""
+    return now, end, 0, (), 0, 0, 0, "data", False
