@@ -57,6 +57,8 @@ class Controller:
 
     def fail(self) -> None:
         """Latch `fault`, even if the machine is what failed."""
-        with suppress(Exception):
-            self.step("fault", 0, None)
-        self.memory[self._state_slot] = self._model.state = "fault"
+        try:
+            with suppress(Exception):
+                self.step("fault", 0, None)
+        finally:
+            self.memory[self._state_slot] = self._model.state = "fault"

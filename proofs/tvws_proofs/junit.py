@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from tvws_proofs.obligation import Obligation
+from tvws_proofs.obligation import Obligation, Result
 
-_ELEMENTS = {"refuted": "failure", "unknown": "error"}
+_ELEMENTS: dict[Result, str] = {"refuted": "failure", "unknown": "error"}
 
 
 def junit_xml(obligations: Sequence[Obligation]) -> bytes:

@@ -25,13 +25,15 @@ class Step:
         return expect is None or (expect == "permit") == bool(self.answer)
 
 
+class _Variant(Engine):
+    def __init__(self, table: Table, settings: Settings) -> None:
+        self._table = table
+        super().__init__(settings)
+
+
 def engine_for(table: Table, settings: Settings) -> Engine:
     """An engine that runs another table, such as a mutant."""
-
-    class Variant(Engine):
-        _table = table
-
-    return Variant(settings)
+    return _Variant(table, settings)
 
 
 def play(engine: Engine, events: Iterable[Event]) -> Iterator[Step]:

@@ -68,7 +68,12 @@ PROMPTS = (
         devices=MASTERS,
         when=_READY & (i.MODE2 | _AT_HOME),
         start=choose(_IN_PLACE, _HALFWAY, NOW),
-        rules=("6.1.3.1/update", "6.1.3.4/every-t-update", "6.1.3.5/update-on-leaving"),
+        rules=(
+            "6.1.3.1/update",
+            "6.1.3.4/every-t-update",
+            "6.1.3.5/update-on-leaving",
+            "6.1.3.7/update-on-waking",
+        ),
     ),
     Prompt(
         name="report the clients",

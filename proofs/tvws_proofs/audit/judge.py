@@ -1,7 +1,7 @@
 """Runs the monitors along a stream of events, following each burst to its end."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tvws_proofs.audit.monitor import Numbered, monitor_for
 from tvws_proofs.audit.violation import Cause, Violation
@@ -14,6 +14,7 @@ from tvws_spec.units import CENTIBELS, MICROSECONDS, down, up
 
 MAX_OVERLAPPING_BURSTS = 10_000
 
+_MOST_SHAPES = 256
 _NEVER = float("inf")
 
 
@@ -22,9 +23,6 @@ class _Burst:
     line: int
     event: Transmit
     end: int
-    duration: int
-    eirp: int
-    psd: int
     clear: bool = True
     """It is lawful to its end, unless an event intervenes."""
 
@@ -46,73 +44,82 @@ class Judge:
         return [rule for rule in self._monitor.rules if rule not in idle]
 
     def run(self, events: Iterable[Numbered]) -> Iterator[Violation]:
-        monitor, memory, triggers = self._monitor, self._memory, self._triggers
-        step, duties_kept, on_air = monitor.step, monitor.duties_kept, self._on_air
+        """Nearly every line of a log is a lawful burst, so that path is kept short."""
+        monitor, memory, on_air = self._monitor, self._memory, self._on_air
+        duties_kept, time_kept = monitor.duties_kept, monitor.time_kept
+        lawful_shapes: dict[tuple[object, ...], int] = {}  # and their durations, in this state
         for numbered in events:
             self.events += 1
             line, event = numbered
-            kind, now = event.event, down(event.t, MICROSECONDS)
-            if len(on_air) == 1 and on_air[0].clear and on_air[0].end <= now:
-                on_air.clear()
-            elif on_air:
-                yield from self._play_until(now)
+            t = event.t
+            now = down(t, MICROSECONDS)
+            if on_air:
+                if len(on_air) == 1 and on_air[0].end <= now and on_air[0].clear:
+                    on_air.clear()
+                else:
+                    yield from self._play_until(now)
             if not duties_kept(memory, now):
                 yield from self._missed_duties(numbered, now)
             if type(event) is Transmit:
                 if not event.sent:
                     continue
-                if triggers[kind](memory, event.purpose):
-                    self._note_triggers(kind, event.purpose)
-                if violation := self._begin(line, event, now):
-                    yield violation
-                if event.purpose == "cease":  # no other burst changes the history
-                    step(kind)(memory, now, numbered, event)
-                continue
-            if isinstance(event, Request | Share):
+                purpose = event.purpose
+                shape = event.channels, event.eirp_dbm, event.psd_dbm, event.duration_s, purpose
+                known = lawful_shapes.get(shape)
+                duration = known or up(event.duration_s, MICROSECONDS)
+                burst = _Burst(line, event, now + duration + (now / MICROSECONDS < t))
+                if not known:
+                    self._note_triggers("transmit", purpose)
+                    if self._shape_kept(event, False):
+                        if len(lawful_shapes) >= _MOST_SHAPES:
+                            lawful_shapes.clear()
+                        known = lawful_shapes[shape] = duration
+                if known and not on_air and time_kept(memory, now, burst.end, purpose):
+                    on_air.append(burst)
+                else:
+                    yield from self._begin(burst, now)
+                if purpose != "cease":  # no other burst changes the history
+                    continue
+            elif type(event) is Request or type(event) is Share:
                 yield from self._judge_output(line, event, now)
-            step(kind)(memory, now, numbered, event)
-            if triggers["duty"](memory, "data"):
-                self._note_triggers("duty", "data")
+            kind = event.event
+            monitor.step(kind)(memory, now, numbered, event)
+            lawful_shapes.clear()
+            self._note_triggers("duty", "data")
             if kind == "stop":
                 on_air.clear()
-            elif on_air:
+            elif on_air and kind != "transmit":
                 yield from self._judge_again(numbered, now)
         yield from self._play_until(_NEVER)
 
-    def _begin(self, line: int, event: Transmit, now: int) -> Violation | None:
-        duration = up(event.duration_s, MICROSECONDS)
-        end = now + duration + (now / MICROSECONDS < event.t)
-        eirp, psd = up(event.eirp_dbm, CENTIBELS), up(event.psd_dbm, CENTIBELS)
-        burst = _Burst(line, event, end, duration, eirp, psd)
-        if not self._is_clear(burst, now, False):
-            if broken := self._broken(burst, now, False):
-                return self._unlawful(burst, broken, now, "")
-            burst.clear = False
-        self._on_air.append(burst)
-        if len(self._on_air) > MAX_OVERLAPPING_BURSTS:
-            file, line = self._locate(line)
+    def _begin(self, burst: _Burst, now: int) -> Iterator[Violation]:
+        burst.clear = self._is_clear(burst, now, False)
+        if not burst.clear and (broken := self._broken(burst, now, False)):
+            yield self._unlawful(burst, broken, now, "")
+        elif len(self._on_air) < MAX_OVERLAPPING_BURSTS:
+            self._on_air.append(burst)
+        else:
+            file, line = self._locate(burst.line)
             cause = f"more than {MAX_OVERLAPPING_BURSTS} bursts overlap"
             raise InputError(cause, file=str(file), line=line, advice="`duration_s` is in seconds")
-        return None
 
-    def _is_clear(self, burst: _Burst, now: int, under_way: bool) -> bool:
-        kept, channels, purpose = (
-            self._monitor.burst_kept,
-            burst.event.channels,
-            burst.event.purpose,
-        )
-        end, duration, eirp, psd = burst.end, burst.duration, burst.eirp, burst.psd
+    def _shape_kept(self, event: Transmit, under_way: bool) -> bool:
+        duration, eirp, psd = _figures(event)
+        kept, channels = self._monitor.shape_kept, event.channels
         for n in channels:
-            if not kept(
-                self._memory, now, end, duration, channels, n, eirp, psd, purpose, under_way
-            ):
+            if not kept(self._memory, channels, n, eirp, psd, duration, event.purpose, under_way):
                 return False
         return True
 
+    def _is_clear(self, burst: _Burst, now: int, under_way: bool) -> bool:
+        in_time = self._monitor.time_kept(self._memory, now, burst.end, burst.event.purpose)
+        return in_time and self._shape_kept(burst.event, under_way)
+
     def _broken(self, burst: _Burst, at: int, under_way: bool) -> list[Rule]:
         event = burst.event
-        rest = (burst.eirp, burst.psd, event.purpose, under_way)
-        views = [(at, burst.end, burst.duration, event.channels, n, *rest) for n in event.channels]
+        duration, eirp, psd = _figures(event)
+        rest = (eirp, psd, event.purpose, under_way)
+        views = [(at, burst.end, duration, event.channels, n, *rest) for n in event.channels]
         return self._failing(self._monitor.on["transmit"], views, event)
 
     def _failing(
@@ -146,13 +153,13 @@ class Judge:
     def _unlawful(self, burst: _Burst, broken: list[Rule], at: int, how: str) -> Violation:
         # A duty that silence would have excused is now broken too.
         excusable = tuple(duty for duty in self._monitor.duties if duty.excused_by_silence)
-        broken += self._failing(excusable, [_view(at, at)], burst.event)
+        missed = self._failing(excusable, [_view(at, at)], burst.event)
         what = tell(burst.event, self._device) + how
-        return self._violation(burst.line, burst.event.t, broken, what)
+        violation = self._violation(burst.line, burst.event.t, broken, what)
+        return replace(violation, rules=(*violation.rules, *(duty.id for duty in missed)))
 
     def _judge_output(self, line: int, event: Request | Share, now: int) -> Iterator[Violation]:
-        if self._triggers[event.event](self._memory, "data"):
-            self._note_triggers(event.event, "data")
+        self._note_triggers(event.event, "data")
         end = up(event.valid_until, MICROSECONDS) if isinstance(event, Share) else now
         if broken := self._failing(self._monitor.on[event.event], [_view(now, end)], event):
             yield self._violation(line, event.t, broken, tell(event, self._device))
@@ -167,6 +174,8 @@ class Judge:
                 yield self._violation(numbered[0], deadline / MICROSECONDS, [duty], what)
 
     def _note_triggers(self, output: str, purpose: str) -> None:
+        if not self._triggers[output](self._memory, purpose):
+            return
         triggers = self._monitor.triggers
         left = tuple(
             r for r in self._untriggered[output] if not triggers((r,))(self._memory, purpose)
@@ -183,6 +192,11 @@ class Judge:
                 )
         file, place = self._locate(line)
         return Violation(str(file), place, t, tuple(rule.id for rule in rules), what, tuple(causes))
+
+
+def _figures(burst: Transmit) -> tuple[int, int, int]:
+    duration = up(burst.duration_s, MICROSECONDS)
+    return duration, up(burst.eirp_dbm, CENTIBELS), up(burst.psd_dbm, CENTIBELS)
 
 
 def _view(now: int, end: int) -> tuple[object, ...]:

@@ -8,7 +8,7 @@ from tvws_spec import inputs as i
 from tvws_spec.events import Event
 from tvws_spec.language import past
 from tvws_spec.language.evaluate import Compiler, substitution
-from tvws_spec.language.expr import Const, Sort, Var, all_of, any_of, variables
+from tvws_spec.language.expr import TRUE, Const, Expr, Op, Sort, Var, all_of, any_of, variables
 from tvws_spec.limits import Device
 from tvws_spec.rules import RULES
 from tvws_spec.rules.rule import Duty, Requirement, Rule
@@ -17,6 +17,8 @@ Numbered = tuple[int, Event]
 Memory = list[Any]
 
 _LINE = Var(Sort("line", "ref"), "this line", "event")
+_SHAPE = (i.CHANNELS, i.CHANNEL, i.EIRP, i.PSD, i.DURATION, i.PURPOSE, i.UNDER_WAY)
+_TIMING = (i.NOW, i.END, i.PURPOSE)
 _at_the_end = substitution({i.NOW: i.END})
 
 
@@ -29,8 +31,28 @@ def _origin(stored: past.Last) -> past.Last:
     """The line that gave a stored value its present content."""
     when = stored.when
     if isinstance(stored, past.Since):
-        when &= ~stored.equals(past.before(stored))
+        # A new peer matters even when it is no better or worse than the last.
+        when &= ~stored.equals(past.before(stored)) | i.on("connect")
     return past.last(f"line of {stored.name}", _LINE, when=when, initially=None)
+
+
+def _each_need_once(formulas: Sequence[Expr]) -> list[Expr]:
+    """The same conjunction, regrouped: many clauses ask for the same thing."""
+    conditions: dict[Expr, dict[Expr, None]] = {}
+
+    def split(formula: Expr, when: Expr) -> None:
+        if isinstance(formula, Op) and formula.op == "and":
+            for term in formula.args:
+                split(term, when)
+        elif isinstance(formula, Op) and formula.op == "implies":
+            split(formula.args[1], when & formula.args[0])
+        else:
+            conditions.setdefault(formula, {})[when] = None
+
+    for formula in formulas:
+        split(formula, TRUE)
+    # The need comes first, since in a lawful log it is nearly always met.
+    return [need | ~any_of(*whens) for need, whens in conditions.items()]
 
 
 class Monitor:
@@ -63,10 +85,13 @@ class Monitor:
             output: tuple(rule for rule in requirements if rule.on == output)
             for output in ("transmit", "request", "share")
         }
-        on_air = [rule.formula for rule in self.on["transmit"]]
+        on_air = _each_need_once([settle(rule.formula) for rule in self.on["transmit"]])
+        timed = [formula for formula in on_air if i.NOW in variables(formula)]
+        timeless = all_of(*(formula for formula in on_air if formula not in timed))
+        self.shape_kept = self.compiler.value(timeless, _SHAPE)
         # Each rule holds over one stretch of time, so the two ends speak for all between.
-        timed = [_at_the_end(formula) for formula in on_air if i.NOW in variables(formula)]
-        self.burst_kept = self.compiler.value(all_of(*on_air, *timed), i.BURST)
+        at_both_ends = all_of(*timed, *map(_at_the_end, timed))
+        self.time_kept = self.compiler.value(at_both_ends, _TIMING)
 
     def origins(self, memory: Memory, rules: Sequence[Rule]) -> list[Numbered]:
         slots = self.compiler.slots

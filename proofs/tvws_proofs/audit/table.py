@@ -170,7 +170,8 @@ class EventTable:
         if kind not in EVENT_TYPES:
             parse_event({"event": row["event"]} if kind else {})
         wanted = [name for name in EVENT_TYPES[kind].model_fields if name in row]
-        fields = {name: self._value(name, row[name]) for name in wanted} | {"event": kind}
+        fields = {name: self._value(name, row[name]) for name in wanted}
+        fields["event"] = kind
         if kind == "grant":
             fields["channels"] = self._edge_pairs(row, fields.get("channels", []))
         return fields

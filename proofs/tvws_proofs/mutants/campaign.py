@@ -4,12 +4,13 @@ import random
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from tvws_proofs.fingerprint import provenance
 from tvws_proofs.fuzz import make_corpus, replay_corpus
-from tvws_proofs.mutants.generate import rule_mutants, table_mutants
+from tvws_proofs.fuzz.corpus import Script
+from tvws_proofs.mutants.generate import Mutant, rule_mutants, table_mutants
 from tvws_proofs.mutants.verdicts import judge, judge_rule
 from tvws_proofs.replay import engine_for
 from tvws_spec.rules import RULES
@@ -98,13 +99,18 @@ def run_mutation(
     for done, mutant in enumerate(of_table):
         if done % 50 == 0:
             on_progress(f"{done} of {len(of_table)} mutants of the table")
-        verdict, caught = judge(mutant), None
-        if verdict.result != "equivalent":
-            scripts = (s for s in corpus if s.settings.device in mutant.entry.devices)
-            caught = replay_corpus(scripts, partial(engine_for, mutant.table)) is not None
-        table.append(
-            Fate(mutant.name, mutant.kind, mutant.rules, verdict.result, verdict.by, caught)
-        )
+        table.append(_fate(mutant, corpus))
     on_progress(f"{len(of_rules)} mutants of the rules")
     rules = [Fate(m.name, m.kind, m.rules, **asdict(judge_rule(m))) for m in of_rules]
     return Mutation(tuple(table), tuple(rules), seed, timelines)
+
+
+def _fate(mutant: Mutant, corpus: Sequence[Script]) -> Fate:
+    @cache
+    def caught() -> bool:
+        scripts = (script for script in corpus if script.settings.device in mutant.entry.devices)
+        return replay_corpus(scripts, partial(engine_for, mutant.table)) is not None
+
+    verdict = judge(mutant, caught)
+    by_timelines = None if verdict.result == "equivalent" else caught()
+    return Fate(mutant.name, mutant.kind, mutant.rules, verdict.result, verdict.by, by_timelines)

@@ -1,8 +1,8 @@
 """What the proofs make of a mutant."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 from tvws_engine import Engine, Refusal
@@ -35,44 +35,69 @@ def _original(device: Device) -> DeviceProver:
     return DeviceProver(TABLE, RULES, device)
 
 
-def judge(mutant: Mutant) -> Verdict:
-    """Killed: z3 finds a timeline on which the real engine, so mutated, answers differently.
+def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdict:
+    """Equivalent: it is proved to give every answer that the rules demand, as the original is.
 
-    Equivalent: it is proved to give every answer that the rules demand, as the original is.
+    Killed: its proof fails, and rightly, since on some timeline the real engine, so mutated,
+    answers differently. z3 searches for that timeline unless `differs` already knows of one.
     """
-    undecided = False
+    failures = []
     for device in mutant.entry.devices:
-        verdict = _judge_on(mutant, device)
-        if verdict.result == "killed":
-            return verdict
-        undecided |= verdict.result == "undecided"
-    return Verdict("undecided" if undecided else "equivalent")
+        trial = _Trial(mutant, device)
+        if trial.speaks_in_a_fault():
+            return Verdict("killed", f"safety: a fault is silent for good ({device})")
+        if first := next(trial.failing(), None):
+            if differs():
+                return trial.killed_by(first)
+            failures.append(trial)
+    for trial in failures:
+        for claim in trial.failing():
+            if trial.shows_in_the_engine(claim):
+                return trial.killed_by(claim)
+    return Verdict("undecided" if failures else "equivalent")
 
 
-def _judge_on(mutant: Mutant, device: Device) -> Verdict:
-    system, original = system_of(mutant.table, RULES, device), _original(device)
-    if isinstance(mutant.entry, Move):
-        induction, search = Induction(system), None
-        behaviour = _behaviour(device)  # they speak of guards and prompts, which are unchanged
-    else:
-        # The same moves reach the same states, so the original's invariant and search serve.
-        induction, search = original.induction, original.search
-        silent = claims.latched(system)
-        if check(new_solver(induction.term(ASSUMED & ~silent.statement))) == "sat":
-            return Verdict("killed", silent.name)
-        prompt = isinstance(mutant.entry, Prompt)
-        behaviour = list(claims.schedule(system)) if prompt else claims.gate_claims(system)
-    if induction.exception_to(all_of(*(claim.statement for claim in behaviour))) == "unsat":
-        return Verdict("equivalent")
-    search = search or Search(system)
-    for claim in behaviour:
-        if claim.about and induction.exception_to(claim.statement) != "unsat":
-            found = search.find(~claim.statement, claim.about, plain=False)
-            if found:
-                story, later = found.story(), found.read(claims.INSTANT) / MICROSECONDS
-                if _answers(mutant.table, story, later) != _answers(TABLE, story, later):
-                    return Verdict("killed", f"{claim.kind}: {claim.name} ({device})")
-    return Verdict("undecided")
+class _Trial:
+    def __init__(self, mutant: Mutant, device: Device) -> None:
+        self._system = system = system_of(mutant.table, RULES, device)
+        self._moves_changed = isinstance(mutant.entry, Move)
+        if self._moves_changed:
+            self._induction, self._claims = Induction(system), _behaviour(device)
+        else:
+            # The same moves reach the same states, so the original's invariant serves.
+            self._induction = _original(device).induction
+            family = claims.schedule if isinstance(mutant.entry, Prompt) else claims.gate_claims
+            self._claims = list(family(system))
+
+    def speaks_in_a_fault(self) -> bool:
+        if self._moves_changed:
+            return False
+        system = self._system
+        return (
+            check(new_solver(self._induction.term(ASSUMED & claims.acts_in_a_fault(system))))
+            == "sat"
+        )
+
+    def failing(self) -> Iterator[claims.Claim]:
+        exception_to = self._induction.exception_to
+        if exception_to(all_of(*(claim.statement for claim in self._claims))) != "unsat":
+            yield from (c for c in self._claims if exception_to(c.statement) != "unsat")
+
+    def killed_by(self, claim: claims.Claim) -> Verdict:
+        return Verdict("killed", f"{claim.kind}: {claim.name} ({self._system.device})")
+
+    @cached_property
+    def _search(self) -> Search:
+        return (
+            Search(self._system) if self._moves_changed else _original(self._system.device).search
+        )
+
+    def shows_in_the_engine(self, claim: claims.Claim) -> bool:
+        found = self._search.find(~claim.statement, claim.about or "advice", plain=False)
+        if found is None:
+            return False
+        story, later = found.story(), found.read(claims.INSTANT) / MICROSECONDS
+        return _answers(self._system.table, story, later) != _answers(TABLE, story, later)
 
 
 @cache

@@ -206,11 +206,16 @@ def recovery(system: System) -> Claim:
     )
 
 
-def latched(system: System) -> Claim:
-    """Unlike the others, this holds with no help from the invariant, which excludes a fault."""
+def acts_in_a_fault(system: System) -> Expr:
     active = [system.gate(output) for output in system.table.guards]
     active += [system.told(action, INSTANT) for action in SCHEDULE]
-    statement = STATE.is_("fault").implies(~any_of(*active) & system.after(STATE.is_("fault")))
+    return STATE.is_("fault") & any_of(*active)
+
+
+def latched(system: System) -> Claim:
+    """Unlike the others, this holds with no help from the invariant, which excludes a fault."""
+    stays = STATE.is_("fault").implies(system.after(STATE.is_("fault")))
+    statement = stays & ~acts_in_a_fault(system)
     wrong = "a device in the state `fault` can act, or leave that state"
     return Claim("a fault is silent for good", "safety", (), statement, None, wrong)
 

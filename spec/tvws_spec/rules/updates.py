@@ -3,7 +3,7 @@
 from tvws_spec import inputs as i
 from tvws_spec.inputs import DURATION, NOW, on
 from tvws_spec.language.expr import choose, half
-from tvws_spec.language.past import since
+from tvws_spec.language.past import before, last, since
 from tvws_spec.rules import terms as t
 from tvws_spec.rules.rule import MASTERS, ONLY_MODE1, ONLY_MODE2, Duty, Requirement, Rule
 
@@ -36,6 +36,7 @@ _STRAYED = t.CAN_ASK & t.OPERATING & t.GRANTED_FOR_FIX & _SEVERAL_POINTS & ~t.IN
 _ASKED_OUTSIDE = since("it has asked since leaving", _STRAYED & on("request"), until=~_STRAYED)
 _OWES_AREA_UPDATE = _STRAYED & ~_ASKED_OUTSIDE
 
+_WOKE_AT = last("time of waking", NOW, when=on("wake") & before(t.ASLEEP))
 _MASTER_FRESH = t.CONTACT_AGE <= t.T_UPDATE
 _CLIENT_FRESH = t.INTRODUCTION | (t.CONTACT_AGE <= i.CLIENT_CONTACT)
 
@@ -145,6 +146,17 @@ RULES: tuple[Rule, ...] = (
         when=t.RELIES_ON_OWN & t.SLEPT,
         require=_MASTER_FRESH,
         readings=("sleep-timer", "heard-in-sleep"),
+    ),
+    Duty(
+        "6.1.3.7/update-on-waking",
+        "That update comes from the database, which it asks on waking.",
+        devices=MASTERS,
+        when=t.CAN_ASK & t.OPERATING & t.SLEPT & (t.CONTACT + t.T_UPDATE < _WOKE_AT),
+        action="request",
+        by=_WOKE_AT + i.DUTY_GRACE,
+        notice=i.DUTY_GRACE,
+        excused_by_silence=True,
+        readings=("sleep-timer", "duty-deadlines"),
     ),
     Duty(
         "6.1.4.1/update",

@@ -1,0 +1,58 @@
+# Each target makes the environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SHARDS ?= 1 2
+SEED ?= 0
+TIMELINES ?= 20000
+
+.PHONY: demo test lint prove mutants soak bench clean
+
+demo: $(VENV)/installed
+	$(BIN)/tvws demo
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+prove: $(VENV)/installed
+	$(BIN)/tvws prove
+
+mutants: $(VENV)/installed
+	$(BIN)/tvws mutants
+
+# `make -j soak` runs the shards side by side.
+soak: $(SHARDS:%=soak-%) soak-antenna
+
+soak-antenna: $(VENV)/installed
+	$(BIN)/tvws fuzz --antenna --seed $(SEED)
+
+soak-%: $(VENV)/installed
+	$(BIN)/tvws fuzz --seed $(SEED) --timelines $(TIMELINES) --shard $*/$(words $(SHARDS)) \
+		--out fuzz-failure-$*.jsonl
+
+bench: $(VENV)/installed
+	-$(INSTALL) rtamt
+	$(BIN)/python benchmarks/gate.py
+	$(BIN)/python benchmarks/modem.py
+	$(BIN)/python benchmarks/audit.py
+	$(BIN)/python benchmarks/clients.py
+
+clean:
+	rm -rf $(VENV) build dist tvws-demo
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tvws needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(INSTALL) -e '.[dev]'
+	@touch $@

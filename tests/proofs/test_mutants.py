@@ -1,0 +1,55 @@
+from collections import Counter
+
+from tvws_engine.model import Move
+from tvws_engine.table import TABLE
+from tvws_proofs.mutants import judge, judge_rule, rule_mutants, table_mutants
+from tvws_proofs.mutants.campaign import Fate, Mutation
+from tvws_spec.rules import RULES
+
+MUTANTS = {mutant.name: mutant for mutant in table_mutants()}
+
+
+def test_every_kind_of_change_is_made_and_every_update_is_removed():
+    kinds = Counter(mutant.kind for mutant in table_mutants())
+    assert set(kinds) == {
+        "term dropped",
+        "comparison loosened",
+        "constant nudged",
+        "update removed",
+    }
+    moves = [move for move in TABLE.moves if isinstance(move, Move) and move.event != "fault"]
+    assert kinds["update removed"] == sum(len(move.set) + bool(move.to) for move in moves)
+
+
+def test_z3_alone_kills_a_mutant_with_a_timeline_for_the_real_engine():
+    verdict = judge(MUTANTS["move `verify contact`: in `when`, `identified` dropped"])
+    assert verdict.result == "killed"
+
+
+def test_a_guard_that_only_adds_a_clause_to_a_refusal_is_equivalent():
+    verdict = judge(MUTANTS["guard `master contact after sleep`: in `need`, all of it dropped"])
+    assert verdict.result == "equivalent"
+
+
+def test_no_rule_can_be_voided_unnoticed():
+    voided = [mutant for mutant in rule_mutants() if mutant.kind == "voided"]
+    assert len(voided) == len(RULES)
+    assert {judge_rule(mutant).result for mutant in voided} == {"killed"}
+
+
+def test_a_seeded_sample_dies_by_proof_and_by_timelines(tvws):
+    result = tvws("mutants", "--sample", 12, "--timelines", 150, "--json")
+    counts = result.json["counts"]
+    assert result.status == 0
+    assert counts["killed"] + counts["equivalent"] == counts["table"] == 12
+    assert counts["killed_by_timelines"] == counts["killed"] > 6
+
+
+def test_a_survivor_or_an_undecided_mutant_fails_the_run():
+    def fate(result, caught=None, kind="voided"):
+        return Fate("m", kind, ("6.1a/in-contact",), result, "", caught)
+
+    assert Mutation((fate("killed", True),), (fate("killed"),), 0, 1).result == "holds"
+    assert Mutation((fate("killed", False),), (), 0, 1).result == "violated"
+    assert Mutation((fate("undecided", False),), (), 0, 1).result == "inconclusive"
+    assert Mutation((), (fate("equivalent"),), 0, 1).result == "violated"
