@@ -11,13 +11,14 @@ from pathlib import Path
 import pytest
 
 from tests.device.bench import HERE, replay, running, signed_profile, wait_for
+from tests.device.paws.helpers import http, result, scripted
 from tvws_device.controller import whereabouts
 from tvws_device.controller.payload import Payload
 from tvws_device.database import Database, Scenario
 from tvws_device.database.scenario import Offer, Outage, RegistrationRules
 from tvws_device.gnss import write_epoch
 from tvws_device.journal import JournalError
-from tvws_device.link import UdpTransport
+from tvws_device.link import MasterLink, UdpTransport
 from tvws_radio.burst import payload_capacity
 from tvws_spec import (
     Connect,
@@ -207,7 +208,7 @@ def test_a_wall_clock_jump_neither_extends_nor_ends_the_parameters(tmp_path, mon
 
 def test_a_full_disk_stops_transmission(tmp_path, database):
     profile = signed_profile(tmp_path, "fixed", [database.approved()])
-    with pytest.raises(JournalError, match="no space left"), running(profile) as unit:
+    with pytest.raises(JournalError, match="cannot write"), running(profile) as unit:
         unit.sends_more()
         with unit.device.gate.moment(), Path("/dev/full").open("wb") as full:
             os.dup2(full.fileno(), unit.device.journal._file.fileno())
@@ -231,3 +232,34 @@ def test_two_devices_cannot_share_a_state_folder(tmp_path, database):
     profile = signed_profile(tmp_path, "fixed", [database.approved()])
     with running(profile), pytest.raises(InputError, match="another device"), running(profile):
         pass
+
+
+def test_a_start_that_fails_leaves_no_journal_file(tmp_path):
+    profile = signed_profile(tmp_path, "fixed")
+    with (
+        pytest.raises(InputError, match="absent"),
+        running(profile, radio=str(tmp_path / "absent")),
+    ):
+        pass
+    assert not list((tmp_path / "state" / "journal").iterdir())
+
+
+@pytest.mark.clause("6.1.2.7")
+def test_a_rejected_client_stays_rejected_when_a_later_check_fails(tmp_path, monkeypatch):
+    verdicts = []
+    monkeypatch.setattr(MasterLink, "reported", lambda _, clients, bad: verdicts.append(set(bad)))
+    monkeypatch.setattr(MasterLink, "tick", lambda link: setattr(link, "clients", ("AC-DE-48/7",)))
+
+    def verdict(is_valid):
+        entry = {"deviceDesc": {"serialNumber": "7"}, "isValid": is_valid}
+        return result("DEV_VALID_RESP", deviceValidities=[entry])
+
+    with scripted(verifyDevice=verdict(False)) as server:
+        profile = signed_profile(tmp_path, "fixed", [server.approved()], poll_s=0.1)
+        with running(profile, transport=UdpTransport("127.0.0.1:0")):
+            wait_for(lambda: verdicts and verdicts[-1])
+            server.script["verifyDevice"], seen = http(503), len(verdicts)
+            wait_for(lambda: len(verdicts) > seen + 1)
+            assert verdicts[-1] == {"AC-DE-48/7"}
+            server.script["verifyDevice"] = verdict(True)
+            wait_for(lambda: not verdicts[-1])

@@ -35,8 +35,14 @@ def operating(t):
     ]
 
 
+def begun(folder, settings, boot_time, **limits):
+    journal = Journal(folder, settings, boot_time, **limits)
+    journal.begin(boot_time)
+    return journal
+
+
 def record(folder, start=100, bursts=20, settings=MODE2, **limits):
-    journal = Journal(folder, settings, start, **limits)
+    journal = begun(folder, settings, start, **limits)
     start += journal.clock_offset_s
     events = [*operating(start), *(burst(start + n) for n in range(bursts))]
     for event in events:
@@ -97,7 +103,7 @@ def test_numbers_lead_back_to_file_and_line(folder):
 
 def test_time_goes_on_after_a_reboot_and_the_restart_follows_the_last_burst(folder):
     first = record(folder, start=5000)
-    Journal(folder, MODE2, 9).close()  # a run that ends before its first event
+    begun(folder, MODE2, 9).close()  # a run that ends before its first event
     second = record(folder, start=3)
     events, chain = read(folder)
     restarts = [event for event in events if isinstance(event, Restart)]
@@ -211,7 +217,7 @@ def test_a_journal_that_cannot_be_continued_is_kept_aside(folder, caplog, why):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_is_an_error_from_then_on(folder):
-    journal = Journal(folder, MODE2, 0)
+    journal = begun(folder, MODE2, 0)
     healthy = journal._file
     with open("/dev/full", "wb", buffering=0) as journal._file:  # noqa: PTH123 (a device)
         with pytest.raises(JournalError, match="no space left"):

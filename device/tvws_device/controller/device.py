@@ -96,7 +96,6 @@ class Device:
         whereabouts = Whereabouts(profile, self._owner, self._state / "store.json")
         clock = DeviceClock()
         self.journal = Journal(self._state / "journal", profile.settings, clock.now())
-        stack.callback(self._close_journal)
         clock.offset_s = self.journal.clock_offset_s
         self.gate = gate = Gate(
             profile.settings,
@@ -132,6 +131,8 @@ class Device:
             jobs["database"] = partial(self._updates.run, stop)
             if self._master and relay:
                 jobs["relay"] = partial(self._updates.serve, self._master, stop)
+        self.journal.begin(clock.now() - clock.offset_s)
+        stack.callback(self._close_journal)
         whereabouts.start(gate)
         name = printable(profile.identity.unique_id)
         log.info("%s device %s starts, with its radio muted", profile.settings.device, name)

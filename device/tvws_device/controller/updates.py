@@ -41,6 +41,7 @@ class Updates:
         self._passing_on: paws.Client | None = None
         self._reported_from: Position | None = None
         self._next_poll = self._ready_at = -float("inf")
+        self._rejected: set[str] = set()
         self._said: tuple[object, ...] = ()
 
     # enforces: 6.1.3.1, 6.1.3.4, 6.1.3.5
@@ -93,9 +94,12 @@ class Updates:
             if outcome.status == "granted":
                 self._ready_at = gate.now() + self._policy.first_retry_s
         if outcome.status == "granted" and self._master:
-            self._master.reported(clients, outcome.rejected_clients)
+            # An update that went wrong in part may have left the clients unchecked.
+            cleared = () if outcome.problems else clients
+            self._rejected = self._rejected.difference(cleared).union(outcome.rejected_clients)
+            self._master.reported(clients, self._rejected)
         if outcome.needs_report and isinstance(use := gate.best(gate.now()), Allowance):
-            valid = [name for name in clients if name not in outcome.rejected_clients]
+            valid = [name for name in clients if name not in self._rejected]
             if problem := self._client.notify(self._feed, position, [use], clients=valid):
                 log.warning("%s", printable(problem))
 
@@ -120,7 +124,8 @@ class Updates:
         said = (outcome.status, outcome.database, *outcome.problems, *rejections)
         is_news, self._said = said != self._said, said
         level = logging.INFO if is_news else logging.DEBUG
-        log.log(level, "update %s by %s", outcome.status, printable(outcome.database or "none"))
+        source = f" by {printable(outcome.database)}" if outcome.database else ""
+        log.log(level, "update %s%s", outcome.status, source)
         for problem in (*outcome.problems, *rejections):
             log.log(logging.WARNING if is_news else logging.DEBUG, "%s", printable(problem))
 

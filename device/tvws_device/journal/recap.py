@@ -83,8 +83,9 @@ class Recap:
             self._kept = _Run(self._restated(event.t))
 
     def _may_request(self) -> bool:
-        if self._asleep or self._device == "mode1":
-            return not self._asleep
+        return not self._asleep and (self._device == "mode1" or self._is_trusted())
+
+    def _is_trusted(self) -> bool:
         peer = self._standing.get(Connect)
         return isinstance(peer, Connect) and peer.authorised and peer.authenticated
 
@@ -106,8 +107,12 @@ class Recap:
                 standing[type(event)] = event
             case Connect() if self._device != "mode1":
                 standing[Connect], self._since_request = event, None
-            case Registration() if self._since_request:
-                self._register(event)
+            case Registration(ok=False) if self._is_trusted():
+                standing.pop(StoredRegistration, None)
+            case Registration(ok=True) if self._since_request and not self._asleep:
+                if isinstance(place := self._requested_at, Position):
+                    home = StoredRegistration(t=event.t, lat=place.lat, lon=place.lon)
+                    standing[StoredRegistration] = home
             case Grant():
                 self._has_granted = True
                 standing.pop(Grant, None)
@@ -125,14 +130,6 @@ class Recap:
                 kept = (Position, StoredRegistration) if self._device == "fixed" else ()
                 self._standing = {kind: standing[kind] for kind in kept if kind in standing}
                 self._since_request, self._has_granted, self._asleep = None, False, False
-
-    def _register(self, answer: Registration) -> None:
-        place = self._requested_at
-        if not answer.ok:
-            self._standing.pop(StoredRegistration, None)
-        elif isinstance(place, Position) and not self._asleep:
-            stored = StoredRegistration(t=answer.t, lat=place.lat, lon=place.lon)
-            self._standing[StoredRegistration] = stored
 
     def _restated(self, t: float) -> list[Event]:
         # A grant's times count from its own, so it alone keeps its place.

@@ -54,10 +54,16 @@ class Journal:
         try:
             ended = self._resume()
             folder.mkdir(parents=True, exist_ok=True)
-            self.clock_offset_s = 0.0 if ended is None else max(0, math.ceil(ended - boot_time))
-            # Dated when the last run fell silent: a device that is off has no duties to miss.
-            restart = [] if ended is None else [Restart(t=ended)]
-            self._begin_file(boot_time + self.clock_offset_s, [], restart)
+        except OSError as error:
+            raise self._fail(error) from None
+        self.clock_offset_s = 0.0 if ended is None else max(0, math.ceil(ended - boot_time))
+        # Dated when the last run fell silent: a device that is off has no duties to miss.
+        self._restart = [] if ended is None else [Restart(t=ended)]
+
+    def begin(self, boot_time: float) -> None:
+        """Open this run's file. A start that fails before this leaves none."""
+        try:
+            self._begin_file(boot_time + self.clock_offset_s, [], self._restart)
         except OSError as error:
             raise self._fail(error) from None
 
@@ -99,7 +105,7 @@ class Journal:
 
     def _append(self, event: Event) -> None:
         if self._file is None:
-            raise OSError("it is closed")
+            raise OSError("it is not open")
         head, line = sealed(self.head, event_fields(event))
         self._size += len(line)
         while line:

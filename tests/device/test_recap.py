@@ -1,0 +1,99 @@
+"""A recap leaves a new engine just as the whole history left the old one."""
+
+import random
+
+import pytest
+
+from tvws_device.journal.recap import MAX_EVENTS, Recap
+from tvws_engine import Engine
+from tvws_spec import (
+    Clients,
+    Confirm,
+    Connect,
+    EdgePair,
+    Grant,
+    Position,
+    PositionLost,
+    Registration,
+    Request,
+    Restart,
+    Revoke,
+    Settings,
+    Sleep,
+    StoredRegistration,
+    Transmit,
+    Wake,
+)
+from tvws_spec.limits import DEVICES
+
+PAIR = EdgePair(low_hz=630e6, high_hz=638e6, eirp_dbm=None, psd_dbm=None)
+SEEDS = 60
+
+
+def position(lat, accuracy_m=5):
+    return Position(t=0, lat=lat, lon=103.8, accuracy_m=accuracy_m)
+
+
+GRANT = Grant(t=0, channels=(PAIR,), valid_until=1000)
+TRUSTED = Connect(t=0, authorised=True, authenticated=True)
+OFTEN = [position(1.35), TRUSTED, Request(t=0), Registration(t=0, ok=True), GRANT, Confirm(t=0)]
+SELDOM = [
+    *(position(1.3505), position(1.36), position(1.35, 80), Request(t=0, clients=("a",))),
+    *(GRANT.model_copy(update=u) for u in ({"t_dur_s": 20}, {"t_update_s": 30})),
+    GRANT.model_copy(update={"from_master": True}),
+    Connect(t=0, authorised=True, authenticated=False),
+    Registration(t=0, ok=False),
+    StoredRegistration(t=0, lat=1.35, lon=103.8),
+    Clients(t=0, ids=("a",)),
+    Transmit(t=0, channels=(41,), eirp_dbm=0, psd_dbm=-18, duration_s=0.05, purpose="cease"),
+    *(kind(t=0) for kind in (PositionLost, Revoke, Sleep, Wake, Wake, Restart)),
+]
+
+
+def random_event(dice, t):
+    return dice.choice(OFTEN if dice.random() < 0.6 else SELDOM).model_copy(update={"t": t})
+
+
+def play(engine, event):
+    if not isinstance(event, Transmit):
+        return engine.feed(event) or event
+    e = event
+    answer = engine.ask(e.t, e.channels, e.eirp_dbm, e.psd_dbm, e.duration_s, e.purpose)
+    return event.model_copy(update={"sent": bool(answer)})
+
+
+def verdicts(engine, t):
+    return [bool(engine.most(t, (41,), purpose)) for purpose in ("data", "identify", "cease")]
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_recap_replays_to_the_same_decisions(device):
+    settings, permitted = Settings(device=device), 0
+    for seed in range(SEEDS):
+        dice, whole, recap, t = random.Random(seed), Engine(settings), Recap(device), 0.0
+        for _ in range(dice.randrange(5, 60)):
+            t += dice.choice([0, 0.1, 3, 11])
+            recap.add(play(whole, random_event(dice, t)))
+        alone = Engine(settings)
+        for event in recap.events:
+            play(alone, event)
+        for _ in range(8):
+            expected = verdicts(whole, t)
+            assert verdicts(alone, t) == expected, seed
+            permitted += any(expected)
+            t += dice.choice([0, 0.1, 3, 11])
+            event = random_event(dice, t)
+            assert play(alone, event) == play(whole, event), seed
+    assert permitted > SEEDS / 3
+
+
+def test_fixes_do_not_lengthen_it_and_a_long_outage_suspends_it_until_the_next_grant():
+    recap, fix, update, grant = Recap("mode2"), position(1.35), [TRUSTED, Request(t=0)], GRANT
+    for event in [fix, *update, grant, *[fix, PositionLost(t=0)] * MAX_EVENTS]:
+        recap.add(event)
+    assert len(recap.events) == 6
+    for event in update * MAX_EVENTS:
+        recap.add(event)
+    assert recap.events is None
+    recap.add(grant)
+    assert recap.events == [*update, grant]
