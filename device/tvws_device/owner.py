@@ -50,6 +50,7 @@ class OwnerFile(Model):
 def load_owner(path: str | PathLike[str], profile: Profile) -> OwnerFile:
     """Read the file, check that it suits the profile, and add the ports that the profile fixes."""
     source = TomlFile(path, FORMAT)
+    source.require_unicode()
     owner = source.validated(OwnerFile)
     fixed_ports = profile.ports.model_dump(exclude_none=True)
     for name in fixed_ports.keys() & owner.ports.model_fields_set:

@@ -3,12 +3,13 @@
 import re
 import tomllib
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from tvws_spec.errors import InputError, describe_invalid, quote
-from tvws_spec.text import read_text
+from tvws_spec.text import read_text, sniff_encoding
 
 MAX_BYTES = 4 << 20
 _TABLE = re.compile(r"\s*(\[\[?)\s*([\w.\- ]+?)\s*\]")
@@ -38,6 +39,16 @@ class TomlFile:
             fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
             advice = "docs/deploying.md lists the fields; their names are in lower case"
             raise self.error(describe_invalid(error), *fault["loc"], advice=advice) from None
+
+    def require_unicode(self) -> None:
+        """For names that will be sent or signed: a guess at their code page could garble them."""
+        raw = Path(self.path).read_bytes()
+        if sniff_encoding(raw) != "utf-8":
+            return
+        for number, line in enumerate(raw.splitlines(), 1):
+            if line.decode(errors="ignore").encode() != line and not line.lstrip().startswith(b"#"):
+                cause = "this line is not UTF-8, and its code page cannot be told"
+                raise InputError(cause, file=self.path, line=number, advice="save it as UTF-8")
 
     def error(self, cause: str, *field: str | int, advice: str | None = None) -> InputError:
         """An error at the line of this field, or of the nearest table around it."""

@@ -73,3 +73,14 @@ def test_a_port_that_the_profile_fixes_is_not_the_owners(tmp_path):
 def test_the_example_suits_the_example_profile():
     owner = load_owner(EXAMPLES / "owner.toml", load_profile(EXAMPLES / "profile.toml"))
     assert owner.reported.antenna_height_m == 12
+
+
+def test_a_name_is_read_exactly_or_refused(tmp_path):
+    profile, path = load_profile(EXAMPLES / "profile.toml"), tmp_path / "owner.toml"
+    text = (EXAMPLES / "owner.toml").read_text().replace("Example owner", "测试")
+    for encoding in ("utf-8-sig", "utf-16"):
+        path.write_text(text, encoding, newline="\r\n")
+        assert load_owner(path, profile).contact.name == "测试"
+    path.write_text(text, "gbk")
+    with pytest.raises(InputError, match="line 5: this line is not UTF-8"):
+        load_owner(path, profile)

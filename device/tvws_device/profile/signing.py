@@ -110,6 +110,7 @@ def load_trusted_profile(path: str | PathLike[str], trusted_key: Ed25519PublicKe
 def sign_profile(path: str | PathLike[str], key: Ed25519PrivateKey) -> Profile:
     """Write the `[signature]` table at the end of the file, in place of any earlier one."""
     profile = load_profile(path)
+    profile._source.require_unicode()
     content = _signed_content(profile._source.fields)
     marks = {"signer": key.public_key().public_bytes_raw(), "profile": key.sign(content)}
     if profile.link:
