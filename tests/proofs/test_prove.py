@@ -191,6 +191,6 @@ def test_the_command_filters_by_clause_and_exports(tvws, tmp_path):
     obligations = result.json["obligations"]
     assert result.status == 0
     assert "mode1: consistency" in result.err
-    assert all("6.1.4.4" in o["clauses"] for o in obligations if o["kind"] != "induction")
+    assert all("6.1.4.4" in o["clauses"] for o in obligations if o["clauses"])
     assert {o["device"] for o in obligations} <= {None, DEVICES[-1]}
     assert len(list(tmp_path.glob("*.smt2"))) == len(obligations)

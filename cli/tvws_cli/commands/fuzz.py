@@ -22,6 +22,7 @@ EXAMPLE = """tvws fuzz
 tvws fuzz --timelines 20000 --shard 1/4
 tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl"""
 
+_ANTENNA_TIMELINES = 200
 _MOST_TIMELINES = 10**8
 _STATUS = {"holds": Exit.HOLDS, "violated": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
 
@@ -44,6 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="where a failure's timeline goes (default %(default)s)",
     )
+    add(
+        "--antenna",
+        action="store_true",
+        help="go on through modem, drivers and emulator with faults, and judge what is radiated",
+    )
     add_json_option(parser)
     add = parser.add_argument_group("a controller of your own").add_argument
     add("--controller", metavar="MODULE:FACTORY", help="makes a controller from `Settings`")
@@ -57,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     with TemporaryDirectory() as caches:
         set_hypothesis_home_dir(caches)  # or it leaves `.hypothesis` in the user's folder
         try:
-            return _fuzz(args)
+            return _fuzz_antenna(args) if args.antenna else _fuzz(args)
         finally:
             set_hypothesis_home_dir(None)
 
@@ -88,6 +94,36 @@ def _fuzz(args: argparse.Namespace) -> int:
         write_timeline(args.out, failure.settings, failure.events)
         print(f"the timeline is in {args.out}", file=sys.stderr)
     return _STATUS[campaign.result]
+
+
+def _fuzz_antenna(args: argparse.Namespace) -> int:
+    from tvws_proofs.antenna import run_campaign, run_strikes
+    from tvws_spec import InputError
+
+    if args.controller or args.device or args.shard != (1, 1):
+        raise InputError("`--antenna` goes with `--seed` and `--timelines` only")
+    size = args.timelines or _ANTENNA_TIMELINES
+    progress(f"{size:,} timelines with faults")
+    faults = run_campaign(args.seed, size)
+    progress(f"{size:,} stops and kills of a real host")
+    strikes = run_strikes(args.seed, size)
+    progress("")
+    violations = [*faults.violations, *strikes.violations]
+    result = "violated" if violations else "holds" if faults.bursts else "inconclusive"
+    if args.json:
+        print_json({"result": result, "faults": vars(faults), "strikes": vars(strikes)})
+    else:
+        print(
+            f"{faults.timelines:,} timelines with {faults.faults.total():,} faults: "
+            f"{faults.bursts:,} bursts went out whole and {faults.cut:,} were cut.",
+            f"{faults.damaged} carried samples that the line had damaged, which IIOD cannot show, "
+            f"and {faults.damaged_over_mask} of those broke the mask.",
+            f"{strikes.stops} stops and {strikes.kills} kills of the host, "
+            f"{strikes.on_air} of them on the air.",
+            *(violations or ["Nothing was radiated outside a permit."]),
+            sep="\n",
+        )
+    return _STATUS[result]
 
 
 def _subject(args: argparse.Namespace) -> "Subject":

@@ -51,9 +51,8 @@ def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdic
                 return trial.killed_by(first)
             failures.append(trial)
     for trial in failures:
-        for claim in trial.failing():
-            if trial.shows_in_the_engine(claim):
-                return trial.killed_by(claim)
+        if claim := trial.shown_in_the_engine():
+            return trial.killed_by(claim)
     return Verdict("undecided" if failures else "equivalent")
 
 
@@ -92,12 +91,17 @@ class _Trial:
             Search(self._system) if self._moves_changed else _original(self._system.device).search
         )
 
-    def shows_in_the_engine(self, claim: claims.Claim) -> bool:
-        found = self._search.find(~claim.statement, claim.about or "advice", plain=False)
-        if found is None:
-            return False
-        story, later = found.story(), found.read(claims.INSTANT) / MICROSECONDS
-        return _answers(self._system.table, story, later) != _answers(TABLE, story, later)
+    def shown_in_the_engine(self) -> claims.Claim | None:
+        failing = list(self.failing())
+        for about in dict.fromkeys(claim.about for claim in failing):
+            alike = [claim for claim in failing if claim.about == about]
+            # The invariant is true anyway, and saves the search from finding that out.
+            goal = self._induction.invariant & ~all_of(*(claim.statement for claim in alike))
+            if found := self._search.find(goal, about or "advice", plain=False):
+                story, later = found.story(), found.read(claims.INSTANT) / MICROSECONDS
+                if _answers(self._system.table, story, later) != _answers(TABLE, story, later):
+                    return next(claim for claim in alike if not found.read(claim.statement))
+        return None
 
 
 @cache

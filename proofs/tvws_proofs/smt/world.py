@@ -32,7 +32,7 @@ from tvws_spec.limits import Device
 from tvws_spec.parameters import NO_PARAMETERS, UNLIMITED
 from tvws_spec.settings import FrontEnd, Settings
 from tvws_spec.timeline import EVENT_TYPES
-from tvws_spec.units import CENTIBELS, CENTIMETRES, MICROSECONDS
+from tvws_spec.units import CENTIBELS, CENTIMETRES, MICROSECONDS, up
 
 Read = Callable[[Expr], Any]
 
@@ -95,7 +95,7 @@ class WorldEncoder(Encoder):
     def references_are_real(self) -> list[Term]:
         point, area, clients = map(self, (i.NEW_POINT, i.MORE_POINTS, i.CLIENT_IDS))
         return [
-            z3.And(_FIRST_POINT <= point, point <= _LAST_POINT),
+            z3.Or(point == 0, z3.And(_FIRST_POINT <= point, point <= _LAST_POINT)),
             z3.Or(area == 0, z3.And(_FIRST_POINT <= area, area <= _LAST_POINT)),
             z3.And(clients >= 0, clients <= 3),
             self(i.CHANNELS) == self(i.CHANNEL),
@@ -155,7 +155,7 @@ REAL_EVENT = all_of(
 # Wishes, granted where they can be, that keep a story free of beside-the-point detail.
 PLAIN_SETTINGS = (
     _IDEAL,
-    _is(i.MARGIN, 10_000),
+    _is(i.MARGIN, up(Settings(device="fixed").margin_s, MICROSECONDS)),
     i.MAX_BURST.equals(_SECOND),
     _is(i.PROFILE_T_UPDATE, UNLIMITED),
     i.ASO,
@@ -197,6 +197,8 @@ def _natural(read: Read, expr: Expr) -> float | None:
 
 
 def _location(point: int) -> dict[str, float]:
+    if point == 0:
+        return {"lat": i.BLANK[i.POINT].lat, "lon": i.BLANK[i.POINT].lon}
     metres = (point - _FIRST_POINT) / CENTIMETRES * _JUST_SHORT
     lat = Geodesic.WGS84.Direct(*_ORIGIN, 0, metres)["lat2"] if metres else _ORIGIN[0]
     return {"lat": lat, "lon": _ORIGIN[1]}
