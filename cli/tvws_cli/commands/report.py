@@ -1,0 +1,129 @@
+"""Write the compliance dossier: DIR/index.html, and its clause matrix as CSV, JSON and ReqIF.
+
+Annex A is filled in from the proofs, the profile's declarations, and the measurements and test
+results that you give. A row says yes only on evidence; the others say what is missing.
+
+The exit status is 0 even while rows are open, and 1 if the evidence shows a failure.
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tvws_cli.capture_options import hertz
+from tvws_cli.output import Exit, add_json_option, print_json, progress
+
+if TYPE_CHECKING:
+    from tvws_cli.report import Capture, Dossier, Given, Inputs
+
+EXAMPLE = """tvws report --out dossier
+tvws report --out dossier --profile profile.toml --measurement ch40.json --junit tests.xml
+tvws report --out dossier --device fixed --measurement near.csv far.csv --channel 40"""
+
+_FILES: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "metavar": "FILE"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
+    add("--profile", type=Path, metavar="FILE", help="the device's type, names and declarations")
+    add("--device", choices=("fixed", "mode2", "mode1"), help="without a profile (default mode2)")
+    add("--complete", action="store_true", help="exit with 3 while a required row is open")
+    add_json_option(parser)
+    add = parser.add_argument_group("your evidence").add_argument
+    add("--measurement", **_FILES, help="the JSON of `tvws measure`, or traces and recordings")
+    add("--log", **_FILES, help="timelines, journals or tables of events, to audit and chart")
+    add("--junit", **_FILES, help="test results")
+    add("--evidence", **_FILES, help="the JSON of `tvws prove`, `tvws fuzz` or `tvws mutants`")
+    add("--simulated", **_FILES, help="those of these files that are not from a real device")
+    add = parser.add_argument_group("for traces and recordings, as in `tvws measure`").add_argument
+    add("--channel", type=int, action="append", metavar="N", help="repeat it for bonded channels")
+    add("--offset-db", type=float, metavar="DB", help="added to levels to give EIRP")
+    add("--rbw", type=hertz, metavar="HZ", help="where a file does not say")
+
+
+def run(args: argparse.Namespace) -> int:
+    from tvws_cli.report import write_report
+    from tvws_cli.report.exports import summary
+
+    dossier = write_report(args.out, _inputs(args), on_progress=progress)
+    progress("")
+    if args.json:
+        print_json(summary(dossier))
+    else:
+        _tell(dossier, args.out)
+    if dossier.verdict == "failed":
+        return Exit.VIOLATED
+    return Exit.INCONCLUSIVE if args.complete and dossier.verdict != "complete" else Exit.HOLDS
+
+
+def _inputs(args: argparse.Namespace) -> "Inputs":
+    from tvws_cli.report import Given, Inputs
+    from tvws_spec import InputError
+
+    simulated = {path.resolve() for path in args.simulated or ()}
+
+    def given(paths: list[Path] | None) -> list[Given]:
+        return [Given(path, path.resolve() in simulated) for path in dict.fromkeys(paths or ())]
+
+    inputs = Inputs(
+        profile=args.profile,
+        device=args.device,
+        measurements=_measurements(given(args.measurement), args),
+        logs=given(args.log),
+        junit=given(args.junit),
+        evidence=given(args.evidence),
+    )
+    if strays := simulated - {each.path.resolve() for each in inputs.files}:
+        advice = "give it with `--measurement`, `--log` or `--junit` as well"
+        raise InputError("is marked simulated, but not given", file=min(strays), advice=advice)
+    return inputs
+
+
+def _measurements(files: "list[Given]", args: argparse.Namespace) -> "list[Given | Capture]":
+    from tvws_cli.report import Capture
+    from tvws_radio.measure import Setup
+    from tvws_spec import InputError
+
+    judged = [given for given in files if _is_judged(given.path)]
+    raw = [given for given in files if given not in judged]
+    if raw and not args.channel:
+        advice = "give `--channel`, or give what `tvws measure --json` prints"
+        raise InputError("a capture does not say its TV channel", file=raw[0].path, advice=advice)
+    if not raw and (args.channel or args.offset_db is not None or args.rbw):
+        advice = "a result of `tvws measure` is already judged: give these options to that command"
+        cause = "`--channel`, `--offset-db` and `--rbw` need a trace or a recording"
+        raise InputError(cause, advice=advice)
+    setup = Setup(offset_db=args.offset_db, rbw_hz=args.rbw)
+    apart = ([given for given in raw if given.simulated == flag] for flag in (False, True))
+    return [*judged, *(Capture(group, args.channel, setup) for group in apart if group)]
+
+
+def _is_judged(path: Path) -> bool:
+    from tvws_spec.text import sniff_encoding, unreadable
+
+    if path.suffix.lower() == ".json":
+        return True
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(4096)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return "tvws-measurement/" in head.decode(sniff_encoding(head), "replace")
+
+
+def _tell(dossier: "Dossier", out: Path) -> None:
+    from tvws_spec.errors import printable
+
+    unprofiled = "" if dossier.profile else ": no profile was given, so nothing is declared"
+    print(f"{dossier.product}{unprofiled}.\n{dossier.verdict.capitalize()}: {dossier.headline}")
+    for failure in dossier.failures:
+        print(f"  failed: {printable(failure)}")
+    for exhibit in dossier.exhibits:
+        if exhibit.outcome == "stale":
+            print(f"  stale: {exhibit.name}")
+    for need, sections in dossier.open_needs.items():
+        print(f"  needs {need}: {', '.join(sections)}")
+    if not dossier.has_checkout:
+        print("Without a checkout, the dossier cannot list the tests.")
+    print(f"Wrote {printable(str(out / 'index.html'))}, with matrix.csv, .json and .reqif.")

@@ -1,0 +1,45 @@
+"""The compliance dossier: one HTML page, and its clause matrix as CSV, JSON and ReqIF."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from tvws_cli.report import exports
+from tvws_cli.report.dossier import Dossier, assemble
+from tvws_cli.report.inputs import Capture, Given, Inputs
+from tvws_cli.report.page import render
+from tvws_device.files import write_atomically
+from tvws_spec.errors import InputError
+
+__all__ = ["Capture", "Dossier", "Given", "Inputs", "write_report"]
+
+_FILES: dict[str, Callable[[Dossier], str]] = {
+    "index.html": render,
+    "matrix.csv": exports.as_csv,
+    "matrix.json": exports.as_json,
+    "matrix.reqif": exports.as_reqif,
+}
+
+
+def write_report(
+    out: Path, inputs: Inputs, *, on_progress: Callable[[str], None] = lambda _: None
+) -> Dossier:
+    """Write the dossier into the folder `out`. Bad input leaves an earlier one as it was."""
+    _check_room(out, inputs)
+    dossier = assemble(inputs, on_progress)
+    on_progress("drawing")
+    contents = {name: make(dossier).encode() for name, make in _FILES.items()}
+    out.mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        write_atomically(out / name, content)
+    return dossier
+
+
+def _check_room(out: Path, inputs: Inputs) -> None:
+    advice = "give `--out` another folder"
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError("is not a folder", file=existing, advice=advice)
+    read = {given.path.resolve() for given in inputs.files}
+    for path in (out / name for name in _FILES):
+        if path.is_dir() or path.resolve() in read:
+            raise InputError("the dossier would overwrite this", file=path, advice=advice)

@@ -1,0 +1,88 @@
+"""The dossier as one HTML file that refers to nothing outside itself."""
+
+from base64 import b64encode
+from collections import Counter
+from dataclasses import dataclass
+from hashlib import sha256
+from importlib.resources import files
+from typing import get_args
+
+from markupsafe import Markup
+
+from tvws_cli.report.annex import MARKS, entry_of
+from tvws_cli.report.chart import timeline_svg
+from tvws_cli.report.diagram import state_diagram
+from tvws_cli.report.dossier import Dossier
+from tvws_cli.report.exhibits import LogExhibit, MeasuredExhibit
+from tvws_cli.report.templating import template
+from tvws_device.profile import STATUS_TEXT
+from tvws_engine.table import TABLE
+from tvws_proofs import assumptions
+from tvws_proofs.traceability.matrix import Status
+from tvws_radio.measure import plot_svg
+from tvws_radio.measure.plot import check_row
+from tvws_spec import Transmit
+from tvws_spec.rules import RULES, within
+
+_REFUSALS_LISTED = 12
+
+
+@dataclass
+class _Refusals:
+    t: float
+    reason: str
+    number: int = 0
+
+
+def render(dossier: Dossier) -> str:
+    script, statuses = _asset("page.js"), Counter(row.status for row in dossier.rows)
+    return template("page.html.j2").render(
+        dossier=dossier,
+        style=_asset("page.css"),
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        statuses={status: statuses[status] for status in get_args(Status) if statuses[status]},
+        signature=dossier.profile and STATUS_TEXT[dossier.profile.status()],
+        marks=MARKS,
+        entry_of=entry_of,
+        first_rule=lambda clause: next((r.id for r in RULES if within(r.clause, clause)), None),
+        terms=dict(sorted((t for r in RULES for t in r.definitions.items()), key=_by_name)),
+        diagram=state_diagram(dossier.device),
+        moves=[move for move in TABLE.moves if move.to and dossier.device in move.devices],
+        assumptions=assumptions,
+        check_row=check_row,
+        spectrum=_spectrum,
+        timeline=_timeline,
+        refusals=_refusals,
+    )
+
+
+def _by_name(term: tuple[str, str]) -> str:
+    return term[0].lower()
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files("tvws_cli.report") / "templates" / name).read_text("utf-8"))
+
+
+def _image(svg: str) -> Markup:
+    """As an image, a drawing shares no ids or styles with the page."""
+    return Markup("data:image/svg+xml;base64," + b64encode(svg.encode()).decode())
+
+
+def _spectrum(exhibit: MeasuredExhibit) -> Markup:
+    return _image(plot_svg(exhibit.measurement))
+
+
+def _timeline(exhibit: LogExhibit) -> Markup:
+    return _image(timeline_svg(exhibit.events, [violation.t for violation in exhibit.violations]))
+
+
+def _refusals(exhibit: LogExhibit) -> list[_Refusals]:
+    """The first refusal under each clause, and how many there were."""
+    grouped: dict[str, _Refusals] = {}
+    for event in exhibit.events:
+        if isinstance(event, Transmit) and not event.sent:
+            reason = event.note or "no reason is recorded"
+            grouped.setdefault(reason.partition(":")[0], _Refusals(event.t, reason)).number += 1
+    return list(grouped.values())[:_REFUSALS_LISTED]

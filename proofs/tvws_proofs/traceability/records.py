@@ -1,0 +1,194 @@
+"""The JSON of `tvws prove`, `tvws fuzz` and `tvws mutants`, read as evidence about rules."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from tvws_proofs.fingerprint import table_fingerprint
+from tvws_proofs.traceability.evidence import DECISIVE_KINDS, Item, Kind, Outcome
+from tvws_spec.errors import InputError, describe_invalid, quote
+from tvws_spec.limits import Device
+from tvws_spec.rules import RULES, RULES_BY_ID
+from tvws_spec.rules.rule import Rule
+from tvws_spec.text import read_text
+
+_ADVICE = "give what `tvws prove`, `tvws fuzz` or `tvws mutants` prints with `--json`"
+_OUTCOMES: dict[str, Outcome] = {"holds": "pass", "refuted": "fail", "violated": "fail"}
+
+
+class _Fingerprints(BaseModel):
+    controller: str | None = None
+    rules: dict[str, str] = {}
+
+
+class Record(BaseModel):
+    kind: ClassVar[Kind]
+
+    result: Literal["holds", "refuted", "violated", "unknown", "inconclusive"]
+    fingerprints: _Fingerprints = _Fingerprints()
+    versions: dict[str, str] = {}
+    seed: int | None = None
+
+    @property
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
+        raise NotImplementedError
+
+    @cached_property
+    def stale(self) -> dict[str, str]:
+        """The rules for which it no longer speaks, and why."""
+        made_for = self.fingerprints
+        if made_for.controller is None:
+            return dict.fromkeys(RULES_BY_ID, "it does not say what it was made for")
+        if made_for.controller != table_fingerprint():
+            return dict.fromkeys(RULES_BY_ID, "made for another version of the controller")
+        changed = (rule.id for rule in RULES if made_for.rules.get(rule.id) != rule.fingerprint)
+        return dict.fromkeys(changed, "made for another version of the rule")
+
+    @property
+    def outcome(self) -> Outcome:
+        outcome = _OUTCOMES.get(self.result, "inconclusive")
+        # A failure is set aside only when it is known to be of another version.
+        may_be_current = outcome == "fail" and self.fingerprints.controller is None
+        return "stale" if self.stale and not may_be_current else outcome
+
+    def items(self, source: str) -> Iterator[Item]:
+        for rule in RULES:
+            for outcome, text, device in self._about(rule):
+                item = Item(rule.id, self.kind, outcome, text, source, self.kind == "fuzz", device)
+                if why := self.stale.get(rule.id):
+                    item = replace(item, outcome="stale", text=f"{why}: {text}")
+                yield item
+
+
+class _Obligation(BaseModel):
+    name: str
+    kind: str
+    result: Literal["holds", "refuted", "unknown"]
+    rules: tuple[str, ...]
+    device: Device | None = None
+    detail: str = ""
+
+
+class ProofRecord(Record):
+    kind = "proof"
+
+    obligations: tuple[_Obligation, ...]
+
+    @property
+    def summary(self) -> str:
+        kinds = Counter(o.kind for o in self.obligations if o.result == "holds")
+        held = ", ".join(f"{number} {kind}" for kind, number in kinds.items())
+        others = "".join(f". {_told(o)}" for o in self.obligations if o.result != "holds")
+        return f"{kinds.total()} of {len(self.obligations)} obligations hold ({held}){others}"
+
+    def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
+        citing = [o for o in self.obligations if rule.id in o.rules]
+        for device in rule.devices:
+            own = [o for o in citing if o.device in (device, None)]
+            # Each proof stands on the invariant, so it is only as good as the induction.
+            ground = [o for o in self.obligations if (o.kind, o.device) == ("induction", device)]
+            decisive = any(o.kind in DECISIVE_KINDS for o in own)
+            if doubts := [o for o in own + ground * decisive if o.result != "holds"]:
+                for doubt in doubts:
+                    yield _OUTCOMES.get(doubt.result, "inconclusive"), _told(doubt), device
+            elif decisive and ground:
+                kinds = ", ".join(dict.fromkeys(o.kind for o in own))
+                yield "pass", f"z3 proves it on every timeline ({kinds})", device
+
+
+def _told(obligation: _Obligation) -> str:
+    return f"{obligation.name} is {obligation.result}: {obligation.detail}".rstrip(": ")
+
+
+class _Ground(BaseModel):
+    clause: str
+    decided: int
+
+
+class _Failure(BaseModel):
+    summary: str
+
+
+class _FuzzRecord(Record):
+    kind = "fuzz"
+
+    timelines: int
+    rules: tuple[_Ground, ...]
+    failure: _Failure | None
+
+    @property
+    def summary(self) -> str:
+        found = self.failure.summary if self.failure else "no disagreement with the oracle"
+        return f"{self.timelines:,} adversarial timelines: {found}"
+
+    def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
+        decided = sum(ground.decided for ground in self.rules if ground.clause == rule.clause)
+        if decided and rule.evidence == "proof" and not self.failure:
+            yield "pass", f"clause {rule.clause} decided {decided:,} of the oracle's verdicts", None
+
+
+class _Fate(BaseModel):
+    rules: tuple[str, ...]
+    result: Literal["killed", "equivalent", "undecided"]
+
+
+class _MutantRecord(Record):
+    kind = "mutants"
+
+    mutants: tuple[_Fate, ...]
+    rule_mutants: tuple[_Fate, ...]
+
+    @property
+    def summary(self) -> str:
+        return _tally([*self.mutants, *self.rule_mutants])
+
+    def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
+        if fates := [f for f in (*self.mutants, *self.rule_mutants) if rule.id in f.rules]:
+            undecided = any(fate.result == "undecided" for fate in fates)
+            yield "inconclusive" if undecided else "pass", _tally(fates), None
+
+
+def _tally(fates: list[_Fate]) -> str:
+    results = Counter(fate.result for fate in fates)
+    return "mutants: " + (", ".join(f"{n} {result}" for result, n in results.items()) or "none")
+
+
+_FORMATS: dict[str, type[Record]] = {
+    "tvws-proofs/1": ProofRecord,
+    "tvws-fuzz/1": _FuzzRecord,
+    "tvws-mutants/1": _MutantRecord,
+}
+
+
+def parse_record(fields: Any) -> Record:
+    name = fields.get("format") if isinstance(fields, dict) else None
+    if not isinstance(name, str) or name not in _FORMATS:
+        found = "it names no `format`" if name is None else f"its format is {quote(name)}"
+        raise InputError(f"{found}, not one of {', '.join(_FORMATS)}", advice=_ADVICE)
+    try:
+        return _FORMATS[name].model_validate(fields)
+    except ValidationError as error:
+        raise InputError(describe_invalid(error), advice=_ADVICE) from None
+
+
+def read_record(path: Path) -> Record:
+    try:
+        return parse_record(json.loads(read_text(path)))
+    except json.JSONDecodeError as error:
+        cause = f"not JSON: {error.msg.lower()}"
+        raise InputError(cause, file=path, line=error.lineno, advice=_ADVICE) from None
+    except (RecursionError, ValueError):
+        cause = "a number is too long, or the nesting too deep"
+        raise InputError(cause, file=path, advice=_ADVICE) from None
+    except InputError as error:
+        error.file = str(path)
+        raise

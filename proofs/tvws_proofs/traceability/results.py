@@ -1,0 +1,97 @@
+"""JUnit XML, read as evidence about the clauses that its tests are marked with."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.parsers.expat import ErrorString
+
+from tvws_proofs.traceability.evidence import Item, Outcome
+from tvws_proofs.traceability.links import Link, Links, cites
+from tvws_proofs.traceability.stamp import CLAUSE, FINGERPRINT
+from tvws_spec.errors import InputError, quote
+from tvws_spec.rules import RULES, clause_id
+from tvws_spec.rules.rule import Rule
+from tvws_spec.text import read_text
+
+_ADVICE = "give the file that `pytest --junitxml=FILE` writes"
+_NOT_RUN = ("notrun", "skipped", "disabled")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    outcome: Outcome
+    citations: tuple[str, ...]
+    fingerprints: dict[str, str]
+    link: Link | None
+    """Its source, if it is a marked test of this checkout."""
+
+    def outcome_for(self, rule: Rule) -> Outcome:
+        is_stale = self.fingerprints and self.fingerprints.get(rule.id) != rule.fingerprint
+        return "stale" if is_stale else self.outcome
+
+
+def read_junit(path: Path, links: Links) -> list[Case]:
+    text = read_text(path)
+    if "<!ENTITY" in text:
+        raise InputError("XML entities are not read", file=path, advice=_ADVICE)
+    document = text.lstrip()
+    try:
+        root = ElementTree.fromstring(document)
+    except ElementTree.ParseError as error:
+        line = error.position[0] + text.count("\n") - document.count("\n")
+        cause = f"not XML: {ErrorString(error.code)}"
+        raise InputError(cause, file=path, line=line, advice=_ADVICE) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+    if root.tag not in ("testsuites", "testsuite"):
+        raise InputError(f"not JUnit: its root is {quote(root.tag)}", file=path, advice=_ADVICE)
+    marked = {_dotted(link): link for link in links.all if link.kind == "test"}
+    return [_case(element, marked, path) for element in root.iter("testcase")]
+
+
+def _dotted(link: Link) -> str:
+    return f".{link.file.removesuffix('.py').replace('/', '.')}.{link.name.replace('::', '.')}"
+
+
+def _case(element: ElementTree.Element, marked: dict[str, Link], path: Path) -> Case:
+    name = ".".join(filter(None, (element.get("classname"), element.get("name"))))
+    function = "." + name.partition("[")[0]
+    # pytest counts the name from its root folder, which may lie above the checkout's.
+    link = next((link for dotted, link in marked.items() if function.endswith(dotted)), None)
+    outcome: Outcome = "pass"
+    if any(child.tag in ("failure", "error") for child in element):
+        outcome = "fail"
+    elif element.find("skipped") is not None or element.get("status") in _NOT_RUN:
+        outcome = "inconclusive"
+    properties = [(p.get("name"), p.get("value", "")) for p in element.iter("property")]
+    stated = [clause_id(value) or value for key, value in properties if key == CLAUSE]
+    stamps = (value.partition(" ") for key, value in properties if key == FINGERPRINT)
+    fingerprints = {rule: fingerprint for rule, _, fingerprint in stamps}
+    for citation in () if fingerprints else stated:  # a stamped one may be of a rule since gone
+        if not any(cites(citation, rule) for rule in RULES):
+            cause = f"the test {quote(name)} cites {quote(citation)}, from which no rule comes"
+            raise InputError(cause, file=path, advice="`tvws clauses` lists them all")
+    citations = tuple(stated) or (link.citations if link else ())
+    return Case(name, outcome, citations, fingerprints, link)
+
+
+def tested(cases: Sequence[Case], source: str, simulated: bool) -> Iterator[Item]:
+    for rule in RULES:
+        own = [case for case in cases if any(cites(c, rule) for c in case.citations)]
+        for outcome, number in Counter(case.outcome_for(rule) for case in own).items():
+            those = [case for case in own if case.outcome_for(rule) == outcome]
+            text = (
+                f"{number} {'test' if number == 1 else 'tests'} "
+                + {
+                    "pass": "passed",
+                    "fail": f"failed, first {those[0].name}",
+                    "inconclusive": "skipped",
+                    "stale": "ran against another version of the rule",
+                }[outcome]
+            )
+            if not all(case.fingerprints for case in those):
+                text += " (the file does not record the rule's version)"
+            yield Item(rule.id, "test", outcome, text, source, simulated)
