@@ -13,7 +13,7 @@ from tvws_engine.program import Burst, program_for
 from tvws_engine.table import TABLE, registers
 from tvws_spec import inputs as i
 from tvws_spec.errors import quote
-from tvws_spec.events import MAX_TIME_S, Event, Grant, Purpose, Restart, Transmit
+from tvws_spec.events import MAX_TIME_S, Event, Grant, Purpose, Restart
 from tvws_spec.plan import usable_channels
 from tvws_spec.settings import Settings
 from tvws_spec.timeline import EVENT_TYPES
@@ -24,7 +24,6 @@ _KINDS = {kind: name for name, kind in EVENT_TYPES.items()}
 _PURPOSES = i.PURPOSE.sort.members
 # With its own state or the wish in doubt, a device cannot know that it keeps to its parameters.
 _IN_DOUBT = ("6.1.2.2",)
-_CEASE_ORDER = Transmit(t=0, channels=(0,), eirp_dbm=0, psd_dbm=0, duration_s=1, purpose="cease")
 
 _Wish = tuple[int, int, tuple[int, ...], int, int, Purpose]
 """End, duration, channels, EIRP, density and purpose, in whole units."""
@@ -66,7 +65,7 @@ class Engine:
 
     @property
     def state(self) -> str:
-        """`idle`, `introducing`, `operating`, `ceasing`, `ceased` or `fault`."""
+        """`idle`, `introducing`, `operating`, `ceasing`, `ordered`, `ceased` or `fault`."""
         return self._controller.state
 
     def feed(self, event: Event) -> None:
@@ -78,9 +77,7 @@ class Engine:
             if kind is None:
                 raise _BadInput(f"{quote(event)} is not an event")
             now = self._advance(event.t)
-            # Bursts are known from `ask`. A record of one must not spend the cease order.
-            if kind != "transmit":
-                self._controller.step(kind, now, event)
+            self._controller.step(kind, now, event)
             if self._permit is not None and (kind == "stop" or not self._may_go_on(now)):
                 self._permit = None
         except BaseException as error:
@@ -113,7 +110,7 @@ class Engine:
                 if not passes(memory, now, end, duration, numbers, n, eirp, psd, purpose, False):
                     return self._refusal("transmit", now, *wish)
             if purpose == "cease":
-                self._controller.step("transmit", now, _CEASE_ORDER)
+                self._controller.step("order", now, None)
             self._wish = wish
             self._permit = Permit(numbers, eirp_dbm, psd_dbm, t, end / MICROSECONDS, purpose)
             return self._permit
@@ -240,10 +237,10 @@ class Engine:
         if isinstance(error, _BadWish):
             return Refusal((Reason(_IN_DOUBT, str(error)),))
         self._permit = None
-        self._controller.fail()
         if self._fault is None:
             cause = str(error) if isinstance(error, _BadInput) else f"internal error {error!r}"
             self._fault = Refusal((Reason(_IN_DOUBT, f"silent until a restart: {cause}"),))
+        self._controller.fail()
         if not isinstance(error, Exception):
             raise error  # an interrupt may have left a move half made, but is not ours to swallow
         return self._fault

@@ -50,7 +50,7 @@ class Settings(Model):
     imt: StrictBool = True
     """The 700 MHz band has gone to mobile service (Table 1, note 1b)."""
     margin_s: Annotated[Number, Field(ge=0, le=MAX_MARGIN_S)] = 0.02
-    """How long before each deadline a burst must end. The default covers the interlock's watchdog."""
+    """How long before each deadline a burst must end. 0.02 covers the interlock's watchdog."""
     max_burst_s: Annotated[Number, Field(ge=0.1, le=60)] = 1.0
     t_update_s: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     """Shortens the database's T_UPDATE; never lengthens it."""

@@ -72,14 +72,21 @@ def test_the_evaluator_agrees_with_the_z3_encoding(expr, values, known_early):
     assert evaluated == python_value(expr.sort, z3.simplify(term))
 
 
+def table_event(kind):
+    return "order" if kind == "transmit" else kind
+
+
 @cache
 def relation(device, kind):
     """The z3 terms for the registers after an event, with each lookup left as an unknown."""
     updates = controller_updates(TABLE.registers, [m for m in TABLE.moves if device in m.devices])
     encode = Encoder()
     fixed = [(encode(v), literal(v.sort, x)) for v, x in ((i.DEVICE, device), (i.KIND, kind))]
+    fixed.append((encode(i.PURPOSE), literal(i.PURPOSE.sort, "cease")))
     after = {r: z3.simplify(z3.substitute(encode(x), *fixed)) for r, x in updates.items()}
-    moves = [move for move in TABLE.moves if move.event == kind and device in move.devices]
+    moves = [
+        move for move in TABLE.moves if move.event == table_event(kind) and device in move.devices
+    ]
     nodes = e.walk(*(x for move in moves for x in (move.when, *move.set.values())))
     leaves = [n for n in nodes if isinstance(n, e.Var | e.Lookup) and n not in TABLE.registers]
     return encode, after, [*TABLE.registers, *leaves]
@@ -121,7 +128,7 @@ def test_the_transitions_machine_follows_the_z3_relation(script):
         fill = renaming(
             [(encode(x), encoded(x.sort, v)) for x, v in zip(leaves, values, strict=True)]
         )
-        controller.step(event.event, now, event)
+        controller.step(table_event(event.event), now, event)
         for register, term in after.items():
             expected = z3.simplify(fill(term))
             assert expected.eq(encoded(register.sort, controller.memory[slots[register]])), (

@@ -8,9 +8,11 @@ their terms: that the two agree is what `tvws prove` shows.
     introducing  parameters that serve only for identification
     operating    parameters of its own, which the guards may still find lapsed or out of place
     ceasing      revoked; a master has yet to send its one cease order
-    ceased       revoked
+    ordered      revoked, and that order has begun
+    ceased       revoked, with no order to send
     fault        silent; no move leaves it, and a restart begins a new engine
 
+Two events come from the engine itself: `order`, when it permits a cease order, and `fault`.
 Sleep is a register, since it suspends any state and changes none.
 """
 

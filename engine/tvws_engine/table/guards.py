@@ -11,7 +11,7 @@ from tvws_spec.rules.rule import MASTERS, ONLY_FIXED, ONLY_MODE1, ONLY_MODE2
 
 _CEASE = i.PURPOSE.is_("cease")
 _IDENTIFY = i.PURPOSE.is_("identify")
-_ORDERING = _CEASE & (STATE.is_("ceasing") | (STATE.is_("ceased") & r.order_sent))
+_ORDERING = _CEASE & STATE.is_("ceasing", "ordered")
 _ON_OWN = STATE.is_("operating") | _ORDERING
 _ON_ANY = STATE.is_("introducing", "operating") | _ORDERING
 _HAS_PARAMETERS = ~STATE.is_("idle")
@@ -72,7 +72,7 @@ _STANDING = (
     ),
     Guard(
         name="not revoked",
-        when=STATE.is_("ceasing", "ceased"),
+        when=STATE.is_("ceasing", "ordered", "ceased"),
         need=_ORDERING,
         says="the parameters were revoked",
         rules=("6.1.3.2/cease", "6.1.4.2/cease"),
@@ -227,7 +227,7 @@ _PURPOSE = (
         name="one order",
         devices=MASTERS,
         when=_ORDERING,
-        need=choose(i.UNDER_WAY, r.order_sent, ~r.order_sent),
+        need=choose(i.UNDER_WAY, STATE.is_("ordered"), STATE.is_("ceasing")),
         says="a revocation allows one cease order, begun after it",
         rules=("6.1.3.2/cease",),
     ),

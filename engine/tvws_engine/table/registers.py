@@ -3,7 +3,7 @@
 from tvws_spec import inputs as i
 from tvws_spec.language.expr import BOOL, LENGTH, SPAN, TIME, Sort, Var, choose, least
 
-STATES = ("idle", "introducing", "operating", "ceasing", "ceased", "fault")
+STATES = ("idle", "introducing", "operating", "ceasing", "ordered", "ceased", "fault")
 STANDING = Sort("registration", "enum", ("none", "registered", "refused"))
 
 
@@ -48,7 +48,6 @@ anchor = _register("anchor", i.POINT)
 area = _register("area", i.POINTS)
 
 order_until = _register("order_until", TIME)
-order_sent = _register("order_sent", BOOL)
 attached = _register("attached", BOOL)
 clients = _register("clients", i.IDENTIFIERS)
 reported_clients = _register("reported_clients", i.IDENTIFIERS)

@@ -43,6 +43,11 @@ ASSUMED = all_of(
     i.PURPOSE.is_(*i.PURPOSE.sort.members),
 )
 
+# When the engine gives the table each event. `fault` is left to a claim of its own.
+_EVENTS = {kind: i.on(kind) for kind in i.KIND.sort.members} | {
+    "order": i.on("transmit") & i.PURPOSE.is_("cease")
+}
+
 
 def member(var: Var, value: str) -> Const:
     return Const(var.sort, value)
@@ -56,7 +61,7 @@ def at_start(stored: Sequence[Var]) -> Expr:
 def controller_updates(registers: Sequence[Var], moves: Sequence[Move]) -> dict[Var, Expr]:
     """Each register after an event: what the first move that fits makes of it."""
     updates: dict[Var, Expr] = {register: register for register in registers}
-    for kind in i.KIND.sort.members:
+    for kind, happens in _EVENTS.items():
         after: dict[Var, Expr] = {}
         for move in reversed([move for move in moves if move.event == kind]):
             fits = STATE.is_(*move.states) & move.when
@@ -65,7 +70,7 @@ def controller_updates(registers: Sequence[Var], moves: Sequence[Move]) -> dict[
                 then, otherwise = changes.get(register, register), after.get(register, register)
                 after[register] = choose(fits, then, otherwise)
         for register, value in after.items():
-            updates[register] = choose(i.on(kind), value, updates[register])
+            updates[register] = choose(happens, value, updates[register])
     return updates
 
 
