@@ -98,6 +98,17 @@ def test_an_ambiguous_date_asks_for_its_order(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("dates", "time"), [("serial", lambda t: 46083 + t / 86400), ("seconds", lambda t: 46083 + t)]
+)
+def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(tmp_path, dates, time):
+    (tmp_path / "log").write_text(text(rows(time)))
+    with pytest.raises(InputError, match="could be seconds, or a spreadsheet's date"):
+        verdicts(tmp_path / "log")
+    origin = 46083 if dates == "seconds" else 0
+    assert verdicts(tmp_path / "log", dates=dates) == [(origin + t, c) for t, c in EXPECTED]
+
+
+@pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("valid_until", "valid_untl", "line 1: unknown column `valid_untl`"),

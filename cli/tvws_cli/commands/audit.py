@@ -33,7 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--aso", action=flag, help="analogue switch-off has happened (default: yes)")
     add("--imt", action=flag, help="the 700 MHz band has gone to IMT (default: yes)")
     add("--sheet", metavar="NAME", help="the sheet that holds the events")
-    add("--dates", choices=("dmy", "mdy"), help="the order in dates such as 01/02/2026")
+    add(
+        "--dates",
+        choices=("dmy", "mdy", "serial", "seconds"),
+        help="settles times such as 01/02/2026 or 46083.375",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -7,7 +7,10 @@ from typing import Literal
 from tvws_spec.errors import InputError, quote
 from tvws_spec.tables import Cell, Table, is_number
 
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "serial", "seconds"]
+
+_SPREADSHEET_DAYS = (36_526, 73_051)  # how spreadsheets number the days of this century
+_DAY_S = 86_400
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?![\d])(.*)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?![\d])(.*)")
@@ -22,6 +25,7 @@ class Times:
         self._table, self._order = table, order
         self._origin: datetime | None = None
         self._in_seconds: bool | None = None
+        self._first_number: float | None = None
 
     def seconds(self, cell: Cell, line: int) -> float:
         in_seconds = is_number(cell)
@@ -31,11 +35,22 @@ class Times:
         if in_seconds != self._in_seconds:
             raise InputError(f"{quote(cell)} mixes seconds with date-times", advice=_ISO_ADVICE)
         if moment is None or self._origin is None:
-            return self._table.number(cell, line)
+            return self._from_number(cell, self._table.number(cell, line))
         if (moment.tzinfo is None) != (self._origin.tzinfo is None):
             cause = f"{quote(cell)} mixes times with and without a time zone"
             raise InputError(cause, advice="give every time a zone, or none")
         return (moment - self._origin).total_seconds()
+
+    def _from_number(self, cell: Cell, value: float) -> float:
+        if self._first_number is None:
+            self._first_number = value
+        if self._order == "serial":
+            return round((value - self._first_number) * _DAY_S, 3)
+        low, high = _SPREADSHEET_DAYS
+        if self._order != "seconds" and low <= self._first_number < high and value % 1:
+            cause = f"{quote(cell)} is ambiguous: it could be seconds, or a spreadsheet's date"
+            raise InputError(cause, advice="say which with `--dates seconds` or `--dates serial`")
+        return value
 
     def _moment(self, cell: Cell) -> datetime:
         if isinstance(cell, datetime):
@@ -56,6 +71,8 @@ class Times:
             raise InputError(f"{quote(cell)} is not a time", advice=_ISO_ADVICE) from None
 
     def _day_and_month(self, cell: Cell, first: str, mark: str, second: str) -> tuple[str, str]:
+        if self._order in ("serial", "seconds"):
+            raise InputError(f"{quote(cell)} is a date, not a number", advice="leave `--dates` out")
         if self._order is None and (mark == "." or int(first) > 12):
             self._order = "dmy"
         elif self._order is None and int(second) > 12:
