@@ -63,4 +63,8 @@ def describe_invalid(error: ValidationError, *, skip: int = 0) -> str:
         message = "input should be an object with named fields"
     if not path:
         return message
-    return f"{field} is {quote(fault['input'])}: {message}"
+    value = fault["input"]
+    shown = "null" if value is None else quote(value)
+    if isinstance(value, str) and fault["type"].endswith("_type"):
+        shown = f"the text {shown}"
+    return f"{field} is {shown}: {message}"

@@ -157,7 +157,7 @@ def _load_object(line: str) -> dict[str, Any]:
         loaded = json.loads(line.strip(), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         cause = f"not JSON: {error.msg.lower().removesuffix(' at')} at column {error.colno}"
-        raise InputError(cause, advice="write one JSON object on each line") from None
+        raise InputError(cause, advice="write one JSON object on each line, in UTF-8") from None
     except RecursionError:
         raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels") from None
     except ValueError:

@@ -69,7 +69,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(saved, tmp_path):
         ('{"t": 4, "event": "wake"}', "time runs backwards"),
         ('{"t": NaN, "event": "wake"}', "finite"),
         ('{"t": 1e999, "event": "wake"}', "finite"),
-        ('{"t": "5", "event": "wake"}', "`t` is `5`: input should be a valid number"),
+        ('{"t": "5", "event": "wake"}', "`t` is the text `5`: input should be a valid number"),
         ('{"t": true, "event": "wake"}', "valid number"),
         ('{"t": 5, "t": 6, "event": "wake"}', "`t` is given twice"),
         ('{"t": 5, "event": "wake", "nto": "x"}', "unknown field `nto`"),

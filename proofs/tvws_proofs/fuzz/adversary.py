@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tvws_proofs.fuzz.orders import order_out_of_bounds, order_out_of_time
 from tvws_proofs.fuzz.sequences import (
     be_on_air,
     come_up,
@@ -211,8 +212,12 @@ def fail_registration(stage: Stage) -> Events:
         yield stage.grant()
         yield stage.wish()
     yield from noise(stage, 0.3)
-    stored = stage.extensions and dice.chance(0.4)
+    stored, asleep = stage.extensions and dice.chance(0.4), dice.chance(0.25)
+    if asleep:
+        yield Sleep(t=stage.t)
     yield stage.stored_registration() if stored else Registration(t=stage.t, ok=True)
+    if asleep:
+        yield Wake(t=stage.t)
     yield stage.wish()
 
 
@@ -399,6 +404,7 @@ def moves_for(stage: Stage) -> list[Move]:
     moves += [update, update, nap, nap, revoke, revoke, interrupt, interrupt, restart, step_clock]
     if stage.device != "mode1":
         moves += [meet_rogue, start_blind, stay_a_day, wander, lose_fix, relocate]
+        moves += [order_out_of_bounds, order_out_of_time]
     if stage.device != "mode2":
         moves += [introduce, introduce]
     if stage.device == "fixed":

@@ -58,38 +58,39 @@ def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdic
 
 class _Trial:
     def __init__(self, mutant: Mutant, device: Device) -> None:
-        self._system = system = system_of(mutant.table, RULES, device)
+        self._entry, self._original = mutant.entry, _original(device)
+        self._system = system_of(mutant.table, RULES, device)
+        # The same moves reach the same states, so then the original's invariant serves.
         self._moves_changed = isinstance(mutant.entry, Move)
-        if self._moves_changed:
-            self._induction, self._claims = Induction(system), _behaviour(device)
-        else:
-            # The same moves reach the same states, so the original's invariant serves.
-            self._induction = _original(device).induction
-            family = claims.schedule if isinstance(mutant.entry, Prompt) else claims.gate_claims
-            self._claims = list(family(system))
+        self._induction = (
+            Induction(self._system) if self._moves_changed else self._original.induction
+        )
 
     def speaks_in_a_fault(self) -> bool:
         if self._moves_changed:
             return False
-        system = self._system
-        return (
-            check(new_solver(self._induction.term(ASSUMED & claims.acts_in_a_fault(system))))
-            == "sat"
-        )
+        acts = self._induction.term(ASSUMED & claims.acts_in_a_fault(self._system))
+        return check(new_solver(acts)) == "sat"
 
     def failing(self) -> Iterator[claims.Claim]:
-        exception_to = self._induction.exception_to
-        if exception_to(all_of(*(claim.statement for claim in self._claims))) != "unsat":
-            yield from (c for c in self._claims if exception_to(c.statement) != "unsat")
+        system, exception_to = self._system, self._induction.exception_to
+        if isinstance(self._entry, Move):
+            relevant = _behaviour(system.device)
+        elif isinstance(self._entry, Prompt):
+            relevant = list(claims.schedule(system))
+        elif exception_to(claims.same_verdicts(system, self._original.system)) == "unsat":
+            return
+        else:
+            relevant = claims.gate_claims(system)
+        if exception_to(all_of(*(claim.statement for claim in relevant))) != "unsat":
+            yield from (claim for claim in relevant if exception_to(claim.statement) != "unsat")
 
     def killed_by(self, claim: claims.Claim) -> Verdict:
         return Verdict("killed", f"{claim.kind}: {claim.name} ({self._system.device})")
 
     @cached_property
     def _search(self) -> Search:
-        return (
-            Search(self._system) if self._moves_changed else _original(self._system.device).search
-        )
+        return Search(self._system) if self._moves_changed else self._original.search
 
     def shown_in_the_engine(self) -> claims.Claim | None:
         failing = list(self.failing())

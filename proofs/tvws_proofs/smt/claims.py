@@ -220,6 +220,21 @@ def latched(system: System) -> Claim:
     return Claim("a fault is silent for good", "safety", (), statement, None, wrong)
 
 
+def same_verdicts(system: System, other: System) -> Expr:
+    """Two tables with the same moves have gates that the engine cannot tell apart.
+
+    A burst under way is judged again only if it passed the last time, and only after an event.
+    """
+    agree = system.gate("transmit").equals(other.gate("transmit"))
+    passed = (INSTANT <= NOW) & _under_way(substitution({NOW: INSTANT})(other.gate("transmit")))
+    judged_again = passed & ~i.on("transmit") & (NOW < END)
+    return all_of(
+        (~i.UNDER_WAY & (NOW < END)).implies(agree),
+        judged_again.implies(other.after(_under_way(agree))),
+        *(_gate(system, output).equals(_gate(other, output)) for output in ("request", "share")),
+    )
+
+
 def gate_claims(system: System) -> list[Claim]:
     """Together these fix every verdict of the gate, both ways."""
     return [*availability(system), *safety(system)]
