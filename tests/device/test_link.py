@@ -198,10 +198,11 @@ def test_an_old_cease_order_does_not_stop_a_client_that_has_new_parameters(verif
     assert verified.client.gate.best(verified.client.gate.now()).channels == (42,)
 
 
-def test_beacons_alone_do_not_keep_a_client_verified(verified):
+@pytest.mark.parametrize("beacons_for_s", [50, 60])
+def test_beacons_alone_do_not_keep_a_client_verified(verified, beacons_for_s):
     for _ in range(12):
         verified.master.grant()
-        verified.run(5, lambda kind: kind == "beacon")
+        verified.run(5, lambda kind: kind == "beacon" and verified.t < beacons_for_s + 2)
     assert not verified.client.may_send_data
     verified.run(3)
     assert verified.client.may_send_data

@@ -71,7 +71,9 @@ def test_a_recap_replays_to_the_same_decisions(device):
     settings, permitted = Settings(device=device), 0
     for seed in range(SEEDS):
         dice, whole, recap, t = random.Random(seed), Engine(settings), Recap(device), 0.0
-        for _ in range(dice.randrange(5, 60)):
+        for event in OFTEN * (seed % 2):  # half of them start out operating
+            recap.add(play(whole, event))
+        for _ in range(dice.randrange(5, 40)):
             t += dice.choice([0, 0.1, 3, 11])
             recap.add(play(whole, random_event(dice, t)))
         alone = Engine(settings)
