@@ -62,6 +62,7 @@ class Line:
     entry: Entry
     answer: Answer
     rows: tuple[Row, ...]
+    against: tuple[str, ...]
     missing: tuple[str, ...]
     needs: tuple[str, ...]
     """The kinds of thing that are missing, in a word or two each."""
@@ -86,7 +87,9 @@ def checklist(rows: Sequence[Row], device: Device, profile: Profile | None) -> l
 
 
 def _line(entry: Entry, rows: list[Row], device: Device, profile: Profile | None) -> Line:
-    lacks = [(_NEEDS[row.rule.evidence], row.missing) for row in rows if row.is_open]
+    waiting = [row for row in rows if row.is_open and row.status != "failed"]
+    lacks = [(_NEEDS[r.rule.evidence], part) for r in waiting for part in r.missing.split("; ")]
+    against = tuple(dict.fromkeys(row.missing for row in rows if row.status == "failed"))
     description = ""
     if entry.description:
         description = getattr(profile.descriptions, entry.description).strip() if profile else ""
@@ -95,17 +98,18 @@ def _line(entry: Entry, rows: list[Row], device: Device, profile: Profile | None
     if entry.section == "1.2" and not profile:
         lacks.append(("a signed profile", "a profile that states the type"))
     if entry.section == "6.3" and profile:
-        unsound = [] if profile.status() == "signed" else [STATUS_TEXT[profile.status()]]
-        lacks += [("a signed profile", text) for text in (*unsound, *profile.obstacles())]
+        if (status := profile.status()) != "signed":
+            lacks.append(("a signed profile", f"a signature, as {STATUS_TEXT[status]}"))
+        lacks += [("a complete profile", f"a profile that runs ({o})") for o in profile.obstacles()]
     answer: Answer = "open" if lacks else "yes"
-    if any(row.status == "failed" for row in rows):
+    if against:
         answer = "no"
     elif not rows and entry.section != "1.2":
         answer = "not applicable"
     needs = tuple(dict.fromkeys(need for need, _ in lacks))
-    missing = tuple(dict.fromkeys(part for _, text in lacks for part in text.split("; ")))
+    missing = tuple(dict.fromkeys(text for _, text in lacks))
     remarks = tuple(_remarks(entry, rows, device, profile))
-    return Line(entry, answer, tuple(rows), missing, needs, remarks, description)
+    return Line(entry, answer, tuple(rows), against, missing, needs, remarks, description)
 
 
 def _remarks(entry: Entry, rows: list[Row], device: Device, profile: Profile | None) -> list[str]:

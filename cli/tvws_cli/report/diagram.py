@@ -7,10 +7,10 @@ from tvws_engine.table.registers import STATES
 from tvws_spec.language.expr import TRUE
 from tvws_spec.limits import Device
 
-_WIDTH = 920
+_WIDTH = 1000
 _ANY = "any"
 _ANY_STATES = set(STATES) - {"fault"}
-_BAR_BOTTOM, _TOP, _BOTTOM, _HALF_WIDTH = 42, 132, 176, 50
+_BAR_BOTTOM, _TOP, _BOTTOM, _HALF_WIDTH = 42, 132, 176, 48
 _ARC_DEPTH = 22
 
 
@@ -44,7 +44,7 @@ def state_diagram(device: Device) -> Diagram:
     for _ in STATES:
         reached |= {target for source, target in edges if source in reached}
     states = [state for state in STATES if state in reached]
-    step = (_WIDTH - 4 * _HALF_WIDTH) / (len(states) - 1)
+    step = (_WIDTH - 3.2 * _HALF_WIDTH) / (len(states) - 1)
     centres = {state: 1.6 * _HALF_WIDTH + step * i for i, state in enumerate(states)}
     arrows = [
         _arrow(source, target, tuple(events), centres, step)
@@ -75,14 +75,14 @@ def _arrow(
 ) -> Arrow:
     end = centres[target]
     if source == _ANY:
-        path, middle = f"M{end} {_BAR_BOTTOM}V{_TOP}", (_BAR_BOTTOM + _TOP) / 2
+        path, middle = f"M{end} {_BAR_BOTTOM}V{_TOP}", (_BAR_BOTTOM + _TOP) / 2 - 8
         return Arrow(source, target, events, path, (end + 8, middle), "start")
     start = centres[source]
     span, between = round((end - start) / step), (start + end) / 2
     if span == 1:
         middle = (_TOP + _BOTTOM) / 2
         path = f"M{start + _HALF_WIDTH} {middle}H{end - _HALF_WIDTH}"
-        return Arrow(source, target, events, path, (between, middle - 8), "middle")
+        return Arrow(source, target, events, path, (between, _TOP - 6), "middle")
     # Longer arcs run deeper and land further out, so that they nest.
     low = _BOTTOM + _ARC_DEPTH * (abs(span) + (span < 0) / 2) * 4 / 3
     end += (abs(span) - 2.5) * 24 * (1 if span > 0 else -1)

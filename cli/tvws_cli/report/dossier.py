@@ -50,7 +50,7 @@ class Dossier:
         if not self.profile:
             return f"An unnamed {DEVICE_NAMES[self.device]} device"
         identity = self.profile.identity
-        return printable(" ".join(filter(None, (identity.manufacturer, identity.model))))
+        return printable(", ".join(filter(None, (identity.manufacturer, identity.model))))
 
     @property
     def required(self) -> list[Line]:

@@ -67,7 +67,8 @@ def of_record(record: Record, name: str) -> RecordExhibit:
     reasons = "".join(f". Stale: {why}" for why in dict.fromkeys(record.stale.values()))
     simulated, items = record.kind == "fuzz", tuple(record.items(name))
     summary = record.summary + reasons
-    return RecordExhibit(record.kind, name, simulated, record.outcome, summary, items, record)
+    outcome = "fail" if any(item.outcome == "fail" for item in items) else record.outcome
+    return RecordExhibit(record.kind, name, simulated, outcome, summary, items, record)
 
 
 def of_tests(cases: Sequence[Case], given: Given) -> TestExhibit:

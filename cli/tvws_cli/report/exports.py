@@ -72,7 +72,7 @@ def summary(dossier: Dossier) -> dict[str, object]:
             {"section": line.entry.section, "title": line.entry.title, "mark": line.entry.mark}
             | {
                 name: getattr(line, name)
-                for name in ("answer", "missing", "remarks", "description")
+                for name in ("answer", "against", "missing", "remarks", "description")
             }
             for line in dossier.annex
         ],

@@ -22,6 +22,7 @@ from tvws_proofs.traceability.matrix import Status
 from tvws_radio.measure import plot_svg
 from tvws_radio.measure.plot import check_row
 from tvws_spec import Transmit
+from tvws_spec.language.printing import show
 from tvws_spec.rules import RULES, within
 
 _REFUSALS_LISTED = 12
@@ -49,6 +50,7 @@ def render(dossier: Dossier) -> str:
         terms=dict(sorted((t for r in RULES for t in r.definitions.items()), key=_by_name)),
         diagram=state_diagram(dossier.device),
         moves=[move for move in TABLE.moves if move.to and dossier.device in move.devices],
+        show=show,
         assumptions=assumptions,
         check_row=check_row,
         spectrum=_spectrum,

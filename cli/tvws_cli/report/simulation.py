@@ -50,8 +50,8 @@ def _script(device: Device) -> list[e.Event]:
         script += [e.Request(t=t), grant]
         if device == "mode1":
             script += [e.Request(t=t + 3), e.Confirm(t=t + 4)]
-    wishes = [(t, _FIRST if t < 100 else _SECOND, _GRANTED_DBM) for t in range(0, 150, 5)]
-    wishes += [(32, _FIRST, _GRANTED_DBM + 1), (47, _SECOND, _GRANTED_DBM)]
+    wishes = [(float(t), _FIRST if t < 100 else _SECOND, _GRANTED_DBM) for t in range(0, 150, 5)]
+    wishes += [(32.5, _FIRST, _GRANTED_DBM + 1), (47.5, _SECOND, _GRANTED_DBM)]
     return script + [
         e.Transmit(t=t + 1, channels=(channel,), eirp_dbm=dbm, psd_dbm=0, duration_s=0.9)
         for t, channel, dbm in wishes

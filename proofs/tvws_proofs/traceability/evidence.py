@@ -12,7 +12,7 @@ from tvws_spec.rules.general import DECLARED
 from tvws_spec.rules.rule import Rule
 
 Kind = Literal["proof", "test", "measurement", "declaration", "log", "fuzz", "mutants"]
-Outcome = Literal["pass", "fail", "inconclusive", "stale"]
+Outcome = Literal["pass", "fail", "inconclusive", "stale", "missing"]
 
 DECISIVE_KINDS = ("safety", "duty")
 """The obligations that say that the controller keeps a rule. The others are about the rule."""
@@ -41,13 +41,13 @@ def declared(declarations: Declarations, source: str) -> Iterator[Item]:
     for rule in RULES:
         for name in declarations_of(rule):
             entry = getattr(declarations, name)
-            outcome: Outcome = "inconclusive"
+            outcome: Outcome = "missing"
             if entry is None:
-                text = f"`{name}` is not declared"
+                text = f"the declaration `{name}`"
             elif not entry.holds:
                 outcome, text = "fail", f"`{name}` is declared not to hold. {entry.evidence}"
             elif entry.evidence.strip():
                 outcome, text = "pass", f"`{name}` is declared, on this ground: {entry.evidence}"
             else:
-                text = f"`{name}` is declared, but names nothing that backs it"
+                text = f"the evidence behind the declaration `{name}`"
             yield Item(rule.id, "declaration", outcome, text.strip(), source)

@@ -26,7 +26,12 @@ _EXCERPT_LINES = 14
 
 def cites(citation: str, rule: Rule) -> bool:
     """By the rule's id, its clause, or the clause of which that is a lettered part."""
-    return citation in (rule.id, rule.clause, rule.clause.rstrip(ascii_lowercase))
+    return citation in _names(rule)
+
+
+@cache
+def _names(rule: Rule) -> frozenset[str]:
+    return frozenset((rule.id, rule.clause, rule.clause.rstrip(ascii_lowercase)))
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Link:
         return f"{self.file}::{self.name}"
 
     def serves(self, rule: Rule) -> bool:
-        return any(cites(citation, rule) for citation in self.citations)
+        return not _names(rule).isdisjoint(self.citations)
 
     def as_json(self) -> dict[str, Any]:
         names = ("kind", "file", "line", "last_line", "name", "citations")

@@ -115,7 +115,7 @@ def _file(file: str, links: Links) -> Path:
     if fitting:
         raise _unknown(f"{quote(file)} could be any of {len(fitting)} files", fitting)
     names = get_close_matches(Path(tail).name, {path.name for path in known.values()}, 2)
-    nearest = [name for name, path in known.items() if path.name in names]
+    nearest = [name for near in names for name, path in known.items() if path.name == near]
     where = "this checkout" if tree.checkout else "the installed tvws, which has no tests"
     raise _unknown(f"{quote(file)} is not a file of {where}", nearest)
 

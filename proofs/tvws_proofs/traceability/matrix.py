@@ -89,18 +89,18 @@ def _standing(rule: Rule, items: Sequence[Item], tests: dict[Link, str]) -> tupl
     outcomes = {item.outcome for item in own}
     some_tests_stale = kind == "test" and "stale" in tests.values()
     if some_tests_stale or ("stale" in outcomes and "pass" not in outcomes):
-        return "stale", f"a new {kind}: the one given was made for another version"
+        return "stale", f"a fresh {kind}, as the one given was made for another version"
     if kind == "declaration" and outcomes != {"pass"}:
         doubts = [item.text for item in own if item.outcome != "pass"]
-        undeclared = [f"`{name}` is not declared" for name in declarations_of(rule)]
+        undeclared = [f"the declaration `{name}`" for name in declarations_of(rule)]
         return "needs evidence", "; ".join(doubts or undeclared)
     if kind == "test" and "pass" in outcomes and "no result" in tests.values():
-        return "needs evidence", f"results for all of the tests marked {rule.clause}"
+        return "needs evidence", "results for the rest of its tests"
     if "pass" in outcomes:
         return SETTLED[kind], ""
     if kind == "measurement":
         wanted = "a conclusive measurement" if own else "a measurement"
         return "needs a laboratory", f"{wanted} of the real device"
     if kind == "test":
-        return "needs evidence", f"passing results of the tests marked {rule.clause}"
+        return "needs evidence", "passing test results"
     return "needs evidence", "a proof that holds"

@@ -51,7 +51,7 @@ class Record(BaseModel):
         if made_for.controller != table_fingerprint():
             return dict.fromkeys(RULES_BY_ID, "made for another version of the controller")
         changed = (rule.id for rule in RULES if made_for.rules.get(rule.id) != rule.fingerprint)
-        return dict.fromkeys(changed, "made for another version of the rule")
+        return dict.fromkeys(changed, "made for another version of the rules")
 
     @property
     def outcome(self) -> Outcome:
@@ -94,13 +94,13 @@ class ProofRecord(Record):
         citing = [o for o in self.obligations if rule.id in o.rules]
         for device in rule.devices:
             own = [o for o in citing if o.device in (device, None)]
-            # Each proof stands on the invariant, so it is only as good as the induction.
-            ground = [o for o in self.obligations if (o.kind, o.device) == ("induction", device)]
+            # Each proof is only as good as those that cite no rule, such as the induction.
+            ground = [o for o in self.obligations if o.device == device and not o.rules]
             decisive = any(o.kind in DECISIVE_KINDS for o in own)
             if doubts := [o for o in own + ground * decisive if o.result != "holds"]:
                 for doubt in doubts:
                     yield _OUTCOMES.get(doubt.result, "inconclusive"), _told(doubt), device
-            elif decisive and ground:
+            elif decisive and any(o.kind == "induction" for o in ground):
                 kinds = ", ".join(dict.fromkeys(o.kind for o in own))
                 yield "pass", f"z3 proves it on every timeline ({kinds})", device
 

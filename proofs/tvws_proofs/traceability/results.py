@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers.expat import ErrorString
@@ -29,8 +30,13 @@ class Case:
     """Its source, if it is a marked test of this checkout."""
 
     def outcome_for(self, rule: Rule) -> Outcome:
-        is_stale = self.fingerprints and self.fingerprints.get(rule.id) != rule.fingerprint
+        is_stale = self.fingerprints and self.fingerprints.get(rule.id) != _fingerprint(rule)
         return "stale" if is_stale else self.outcome
+
+
+@cache
+def _fingerprint(rule: Rule) -> str:
+    return rule.fingerprint
 
 
 def read_junit(path: Path, links: Links) -> list[Case]:

@@ -1,6 +1,7 @@
 "use strict";
 // The matrix's search and filters. Without this script the page shows every row.
 const byId = (id) => document.getElementById(id);
+const form = byId("filters");
 const rows = [...document.querySelectorAll(".rule")];
 const [search, status, kind, device] = ["search", "status", "kind", "device"].map(byId);
 
@@ -42,7 +43,8 @@ function filter() {
 }
 
 function show(onlyStatus) {
-  search.value = kind.value = device.value = "";
+  form.reset();
+  if (!onlyStatus) device.value = "";
   status.value = onlyStatus;
   filter();
 }
@@ -55,7 +57,6 @@ function reveal(hash) {
   row.scrollIntoView();
 }
 
-const form = byId("filters");
 form.hidden = false;
 form.addEventListener("input", filter);
 form.addEventListener("change", filter);

@@ -1,0 +1,78 @@
+"""Evidence for the dossier's tests. What is slow to compute is computed once."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+from tvws_cli.report import dossier
+from tvws_proofs.findings import findings
+from tvws_proofs.prove import prove
+from tvws_proofs.traceability.links import Links
+
+ROOT = Path(__file__).resolve().parents[3]
+
+links = cache(Links)
+_findings = cache(findings)
+
+
+@cache
+def quick_proofs():
+    return prove(kinds=("induction", "safety", "duty"))
+
+
+def compute_once(patch):
+    patch.setattr(dossier, "prove", lambda on_progress: quick_proofs())
+    patch.setattr(dossier, "findings", _findings)
+    patch.setattr(dossier, "Links", links)
+
+
+def write_profile(path, *, declared=False, **texts):
+    text = (ROOT / "examples" / "profile.toml").read_text()
+    if declared:
+        text = re.sub(r'# (\w+ = \{ holds = true, evidence = )""', r'\1"Report 7"', text)
+    for key, value in texts.items():
+        old = rf'^{key} = (""".*?"""|[^\n]*)'
+        new = f"{key} = {value if isinstance(value, Raw) else json.dumps(value)}"
+        text = re.sub(old, lambda _, new=new: new, text, count=1, flags=re.MULTILINE | re.DOTALL)
+    path.write_text(text)
+    return path
+
+
+class Raw(str):
+    """A value that is already TOML."""
+
+
+def write_sweep(path, *, adjacent_dbm=-90, highest_mhz=4002):
+    """A clean device on channel 41, at a point every 100 kHz."""
+
+    def level(tenths):
+        return -2 if 6304 <= tenths <= 6376 else adjacent_dbm if 6400 <= tenths <= 6420 else -90
+
+    points = (f"{tenths}00000,{level(tenths)}\n" for tenths in range(290, highest_mhz * 10))
+    path.write_text("Frequency (Hz),Level (dBm)\n" + "".join(points))
+    return path
+
+
+def write_junit(path, inside=lambda link: ""):
+    """As pytest writes it for every marked test. `inside` gives None to leave one out."""
+    cases = [
+        f"<testcase classname={quoteattr(link.file[:-3].replace('/', '.'))} "
+        f'name="{link.name}[1]">{inside(link)}</testcase>'
+        for link in links().all
+        if link.kind == "test" and inside(link) is not None
+    ]
+    path.write_text(f"<testsuites><testsuite>{''.join(cases)}</testsuite></testsuites>")
+    return path
+
+
+def write_log(path, *events, device="fixed"):
+    lines = [{"format": "tvws-timeline/1", "device": device}, *events]
+    path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    return path
+
+
+def burst(t, **more):
+    fields = {"channels": [41], "eirp_dbm": 10, "psd_dbm": -5, "duration_s": 0.1}
+    return {"t": t, "event": "transmit", **fields, **more}
