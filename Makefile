@@ -42,7 +42,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/gate.py
 	$(BIN)/python benchmarks/modem.py
 	$(BIN)/python benchmarks/audit.py
-	$(BIN)/python benchmarks/clients.py
+	$(BIN)/python benchmarks/clients.py --seconds 6
 
 clean:
 	rm -rf $(VENV) build dist tvws-demo

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from timing import cpu_seconds_each
 
+from tvws_device.journal import Journal
 from tvws_proofs import Audit
 from tvws_spec import (
     Confirm,
@@ -41,9 +42,18 @@ def log(events: int, t_update_s: int) -> Iterator[Event]:
             yield Transmit(t=t, channels=(41,), eirp_dbm=19, psd_dbm=0.5, duration_s=0.01)
 
 
-def auditing(folder: Path, events: int, t_update_s: int) -> Callable[[], None]:
-    path = folder / f"{events}-{t_update_s}.jsonl"
-    write_timeline(path, Settings(device="mode2"), log(events, t_update_s))
+def auditing(
+    folder: Path, events: int, t_update_s: int, *, chained: bool = False
+) -> Callable[[], None]:
+    path, settings = folder / f"{events}-{t_update_s}-{chained}", Settings(device="mode2")
+    if chained:
+        journal = Journal(path, settings, 0)
+        journal.begin(0)
+        for event in log(events, t_update_s):
+            journal.write(event)
+        journal.close()
+    else:
+        write_timeline(path, settings, log(events, t_update_s))
 
     def audit() -> None:
         assert not list(Audit(path))
@@ -92,6 +102,8 @@ def main() -> None:
                 print(f"  {rate / peer_rate:,.1f} times rtamt's {peer_rate:,.0f} samples a second")
         if not peer:
             print("rtamt is not installed, so there is no peer")
+        (seconds_each,) = cpu_seconds_each([auditing(folder, EVENTS, 60, chained=True)], rounds=5)
+        print(f"As a journal, with its hash chain: {EVENTS / seconds_each:,.0f} events a second")
         short, long = (peak_kib(auditing(folder, n, 60)) for n in (EVENTS // 10, EVENTS))
         print(f"Working memory: {short:.0f} KiB, and {long:.0f} KiB for a log ten times as long")
 

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 _Item = TypeVar("_Item", bound=np.generic)
 _Tool = TypeVar("_Tool")
+# The guard's size for one channel. A measured plan is a fifth faster there. For the modem's
+# sizes it gains nothing, takes half a second to find, and rounds differently from run to run.
+_WORTH_MEASURING = 2048
 _CACHE_LINE = 64  # bytes; NumPy multiplies up to twice as fast from the start of one
 
 
@@ -21,11 +24,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[_Item]) -> NDArray[_Item]:
 def plan(
     source: NDArray[np.complex64], target: NDArray[np.complex64], *, inverse: bool = False
 ) -> Callable[[], None]:
-    """A call that transforms each row of `source`, which it leaves as it was. It does not scale."""
+    """A call that transforms each row of `source`, which it leaves as it was. It does not scale.
+
+    Planning zeroes both arrays.
+    """
     direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-    # A measured plan is up to a fifth faster, but takes half a second to find and rounds
-    # differently from run to run.
-    fftw = pyfftw.FFTW(source, target, direction=direction, flags=("FFTW_ESTIMATE",))
+    flag = "FFTW_MEASURE" if source.shape[-1] == _WORTH_MEASURING else "FFTW_ESTIMATE"
+    fftw = pyfftw.FFTW(source, target, direction=direction, flags=(flag,))
+    source[:] = target[:] = 0
     execute: Callable[[], None] = fftw.execute
     return execute
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import Field, StrictBool, StrictInt, StrictStr, field_validator, model_validator
 
 from tvws_spec.settings import Decibels, Model, Number
 
@@ -175,11 +175,12 @@ class Transmit(_Event):
     sent: StrictBool = True
     """False in a journal for a wish that the gate refused, which an audit then passes over."""
 
-    @model_validator(mode="after")
-    def _channels_differ(self) -> Self:
-        if len(self.channels) > 1 and len(set(self.channels)) != len(self.channels):
-            raise ValueError("`channels` names a channel twice")
-        return self
+    @field_validator("channels")
+    @staticmethod
+    def _channels_differ(channels: tuple[int, ...]) -> tuple[int, ...]:
+        if len(channels) > 1 and len(set(channels)) != len(channels):
+            raise ValueError("it names a channel twice")
+        return channels
 
 
 class Stop(_Event):

@@ -1,8 +1,11 @@
 """Reading and writing `tvws-timeline/1`: scenarios, counterexamples, journals and logs."""
 
 import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -20,11 +23,13 @@ EVENT_TYPES: dict[str, type[Event]] = {
 }
 MAX_NESTING = 20
 
-_EVENT = TypeAdapter[Event](Annotated[Event, Field(discriminator="event")])
+_EVENTS = TypeAdapter(list[Annotated[Event, Field(discriminator="event")]])
+_FIELDS_GIVEN = attrgetter("__pydantic_fields_set__")
+_BATCH_LINES = 32
 _KEYWORD_FIELDS = ("format", "device", "event", "purpose", "expect")
 _NOT_FOR_THE_RULES = ("note", "hash", "journal")
 _HEADER_ADVICE = f'start the file with a line such as {{"format": "{FORMAT}", "device": "mode2"}}'
-_HASH_SUFFIX = ', "hash": "'
+_HASH = re.compile(r', "hash": "[0-9a-f]{64}"}\n')
 
 
 @dataclass(frozen=True)
@@ -124,24 +129,34 @@ def write_timeline(path: str | PathLike[str], settings: Settings, events: Iterab
 def _parse_events(
     lines: Iterator[tuple[int, str]], file: str | PathLike[str]
 ) -> Iterator[tuple[int, Event]]:
-    validate_json = _EVENT.validator.validate_json
-    for number, line in lines:
-        # The quick way takes a clean, flat line; the count of keys exposes a repeated one.
-        cut = line.rfind(_HASH_SUFFIX) if line.endswith('"}\n') else -1
-        bare = line[:cut] + "}" if cut > 0 and line.count('"', cut) == 4 else line
-        try:
-            event = validate_json(bare)
-            if bare.count(":") == len(event.__pydantic_fields_set__):
-                yield number, event
-                continue
-        except ValidationError:
+    while batch := list(islice(lines, _BATCH_LINES)):
+        numbers, texts = zip(*batch, strict=True)
+        if events := _parse_plain(texts):
+            yield from zip(numbers, events, strict=True)
+            continue
+        for number, line in batch:
             if _is_blank(line):
                 continue
-        try:
-            event = parse_event(_load_object(line))
-        except InputError as error:
-            raise _placed(error, file, number) from None
-        yield number, event
+            try:
+                (event,) = _parse_plain([line]) or [parse_event(_load_object(line))]
+            except InputError as error:
+                raise _placed(error, file, number) from None
+            yield number, event
+
+
+def _parse_plain(lines: Sequence[str]) -> list[Event] | None:
+    """The quick way, for lines that each hold one clean, flat object. None for any other."""
+    text = ",".join(lines)
+    if '"hash"' in text:
+        text = _HASH.sub("}\n", text)
+    try:
+        events: list[Event] = _EVENTS.validator.validate_json(f"[{text}]")
+    except ValidationError:
+        return None
+    # A colon too many is a repeated key or a nested object, which only the slow way can judge.
+    is_flat = text.count(":") == sum(map(len, map(_FIELDS_GIVEN, events)))
+    is_one_each = len(events) == len(lines) == text.count("}\n") + text.endswith("}")
+    return events if is_flat and is_one_each else None
 
 
 def _is_blank(line: str) -> bool:

@@ -61,6 +61,8 @@ def test_a_file_as_people_save_it_gives_the_clean_result(saved, tmp_path):
     ("line", "cause"),
     [
         ('{"t": 5, "event": "wake"', "not JSON"),
+        ('{"t": 5, "event": "wake"}, {"t": 6, "event": "wake"}', "extra data"),
+        ('{"t": 5\n"event": "wake"}, {"t": 6, "event": "wake"}', "not JSON"),
         ("[5]", "not a JSON object"),
         ('{"t": 5}', "`event` is missing"),
         ('{"t": 5, "event": "dance"}', "unknown event `dance`"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tvws_proofs.audit.monitor import Numbered, monitor_for
 from tvws_proofs.audit.violation import Cause, Violation
 from tvws_spec.errors import InputError
-from tvws_spec.events import Event, Request, Share, Transmit
+from tvws_spec.events import Event, Request, Share, Stop, Transmit
 from tvws_spec.rules.rule import Rule
 from tvws_spec.settings import Settings
 from tvws_spec.telling import number, tell
@@ -14,6 +14,7 @@ from tvws_spec.units import CENTIBELS, MICROSECONDS, down, up
 
 MAX_OVERLAPPING_BURSTS = 10_000
 
+_AHEAD = 5 * MICROSECONDS
 _MOST_SHAPES = 256
 _NEVER = float("inf")
 
@@ -44,12 +45,14 @@ class Judge:
         return [rule for rule in self._monitor.rules if rule not in idle]
 
     def run(self, events: Iterable[Numbered]) -> Iterator[Violation]:
-        """Nearly every line of a log is a lawful burst, so that path is kept short."""
+        """Nearly every line of a log is a lawful burst like the last, so that path is short.
+
+        Verdicts are worked out some way ahead, and stand until an event changes the history.
+        """
         monitor, memory, on_air = self._monitor, self._memory, self._on_air
-        duties_kept, time_kept = monitor.duties_kept, monitor.time_kept
-        lawful_shapes: dict[tuple[object, ...], int] = {}  # and their durations, in this state
-        for numbered in events:
-            self.events += 1
+        lawful: dict[tuple[object, ...], tuple[int, int]] = {}  # a shape's duration and last end
+        nothing_due_until = -_NEVER
+        for self.events, numbered in enumerate(events, start=1):
             line, event = numbered
             t = event.t
             now = down(t, MICROSECONDS)
@@ -58,42 +61,50 @@ class Judge:
                     on_air.clear()
                 else:
                     yield from self._play_until(now)
-            if not duties_kept(memory, now):
-                yield from self._missed_duties(numbered, now)
+            if now > nothing_due_until:
+                if monitor.duties_kept(memory, now + _AHEAD):
+                    nothing_due_until = now + _AHEAD
+                elif not monitor.duties_kept(memory, now):
+                    yield from self._missed_duties(numbered, now)
             if type(event) is Transmit:
                 if not event.sent:
                     continue
                 purpose = event.purpose
                 shape = event.channels, event.eirp_dbm, event.psd_dbm, event.duration_s, purpose
-                known = lawful_shapes.get(shape)
-                duration = known or up(event.duration_s, MICROSECONDS)
-                burst = _Burst(line, event, now + duration + (now / MICROSECONDS < t))
-                if not known:
-                    self._note_triggers("transmit", purpose)
-                    if self._shape_kept(event, False):
-                        if len(lawful_shapes) >= _MOST_SHAPES:
-                            lawful_shapes.clear()
-                        known = lawful_shapes[shape] = duration
-                if known and not on_air and time_kept(memory, now, burst.end, purpose):
+                known = lawful.get(shape)
+                if known is None or known[1] < now:
+                    if len(lawful) >= _MOST_SHAPES:
+                        lawful.clear()
+                    known = lawful[shape] = self._look_ahead(event, now)
+                burst = _Burst(line, event, now + known[0] + (now / MICROSECONDS < t))
+                if burst.end <= known[1] and not on_air:
                     on_air.append(burst)
                 else:
                     yield from self._begin(burst, now)
                 if purpose != "cease":  # no other burst changes the history
                     continue
+            elif type(event) is Stop:  # nor does a stop
+                on_air.clear()
+                continue
             elif type(event) is Request or type(event) is Share:
                 yield from self._judge_output(line, event, now)
             kind = event.event
             monitor.step(kind)(memory, now, numbered, event)
-            lawful_shapes.clear()
+            lawful.clear()
+            nothing_due_until = -_NEVER
             self._note_triggers("duty", "data")
-            if kind == "stop":
-                on_air.clear()
-            elif on_air and kind != "transmit":
+            if on_air and kind != "transmit":
                 yield from self._judge_again(numbered, now)
         yield from self._play_until(_NEVER)
 
+    def _look_ahead(self, event: Transmit, now: int) -> tuple[int, int]:
+        """The burst's duration, and a time until which any like it is sure to be lawful."""
+        self._note_triggers("transmit", event.purpose)
+        is_clear = self._is_clear(event, now, now + _AHEAD, False)
+        return up(event.duration_s, MICROSECONDS), now + _AHEAD if is_clear else now
+
     def _begin(self, burst: _Burst, now: int) -> Iterator[Violation]:
-        burst.clear = self._is_clear(burst, now, False)
+        burst.clear = self._is_clear(burst.event, now, burst.end, False)
         if not burst.clear and (broken := self._broken(burst, now, False)):
             yield self._unlawful(burst, broken, now, "")
         elif len(self._on_air) < MAX_OVERLAPPING_BURSTS:
@@ -103,17 +114,13 @@ class Judge:
             cause = f"more than {MAX_OVERLAPPING_BURSTS} bursts overlap"
             raise InputError(cause, file=str(file), line=line, advice="`duration_s` is in seconds")
 
-    def _shape_kept(self, event: Transmit, under_way: bool) -> bool:
-        duration, eirp, psd = _figures(event)
-        kept, channels = self._monitor.shape_kept, event.channels
+    def _is_clear(self, event: Transmit, now: int, end: int, under_way: bool) -> bool:
+        memory, (duration, eirp, psd) = self._memory, _figures(event)
+        kept, channels, purpose = self._monitor.burst_kept, event.channels, event.purpose
         for n in channels:
-            if not kept(self._memory, channels, n, eirp, psd, duration, event.purpose, under_way):
+            if not kept(memory, now, end, duration, channels, n, eirp, psd, purpose, under_way):
                 return False
         return True
-
-    def _is_clear(self, burst: _Burst, now: int, under_way: bool) -> bool:
-        in_time = self._monitor.time_kept(self._memory, now, burst.end, burst.event.purpose)
-        return in_time and self._shape_kept(burst.event, under_way)
 
     def _broken(self, burst: _Burst, at: int, under_way: bool) -> list[Rule]:
         event = burst.event
@@ -141,7 +148,7 @@ class Judge:
     def _judge_again(self, numbered: Numbered, now: int) -> Iterator[Violation]:
         going_on = []
         for burst in self._on_air:
-            burst.clear = self._is_clear(burst, now, True)
+            burst.clear = self._is_clear(burst.event, now, burst.end, True)
             if not burst.clear and (broken := self._broken(burst, now, True)):
                 event = numbered[1]
                 across = f" runs across `{event.event}` at t = {number(event.t)} s"

@@ -17,8 +17,6 @@ Numbered = tuple[int, Event]
 Memory = list[Any]
 
 _LINE = Var(Sort("line", "ref"), "this line", "event")
-_SHAPE = (i.CHANNELS, i.CHANNEL, i.EIRP, i.PSD, i.DURATION, i.PURPOSE, i.UNDER_WAY)
-_TIMING = (i.NOW, i.END, i.PURPOSE)
 _at_the_end = substitution({i.NOW: i.END})
 
 
@@ -87,11 +85,8 @@ class Monitor:
         }
         on_air = _each_need_once([settle(rule.formula) for rule in self.on["transmit"]])
         timed = [formula for formula in on_air if i.NOW in variables(formula)]
-        timeless = all_of(*(formula for formula in on_air if formula not in timed))
-        self.shape_kept = self.compiler.value(timeless, _SHAPE)
         # Each rule holds over one stretch of time, so the two ends speak for all between.
-        at_both_ends = all_of(*timed, *map(_at_the_end, timed))
-        self.time_kept = self.compiler.value(at_both_ends, _TIMING)
+        self.burst_kept = self.compiler.value(all_of(*on_air, *map(_at_the_end, timed)), i.BURST)
 
     def origins(self, memory: Memory, rules: Sequence[Rule]) -> list[Numbered]:
         slots = self.compiler.slots
