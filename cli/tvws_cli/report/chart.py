@@ -12,9 +12,10 @@ from matplotlib.patches import Patch
 
 from tvws_spec import events as e
 from tvws_spec.plan import CHANNELS
+from tvws_spec.telling import number
 
 _MOST_CHANNELS = 8
-_MARKS_ACROSS = 700
+_MARKS_ACROSS = 400
 _GRANTED, _SENT, _REFUSED, _VIOLATION, _EVENT = "#cfe6d4", "#0b62a4", "#a86400", "#c1121f", "#444"
 _UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"))
 _STYLE = {"font.size": 9, "svg.hashsalt": "timeline", "axes.formatter.useoffset": False}
@@ -42,6 +43,17 @@ def grant_spans(events: Sequence[e.Event], channel: int) -> Iterator[tuple[float
             yield start, end
 
 
+def burst_spans(events: Sequence[e.Event], channel: int) -> list[tuple[float, float]]:
+    """When it was on the air there. A `stop` cuts short whatever has begun."""
+    spans, stop = [], float("inf")
+    for event in reversed(events):
+        if isinstance(event, e.Stop):
+            stop = event.t
+        elif isinstance(event, e.Transmit) and event.sent and channel in event.channels:
+            spans.append((event.t, min(event.t + event.duration_s, stop)))
+    return spans[::-1]
+
+
 def _figure(events: Sequence[e.Event], violations: Sequence[float]) -> Figure:
     bursts = [event for event in events if isinstance(event, e.Transmit)]
     used = Counter(channel for burst in bursts for channel in burst.channels)
@@ -49,25 +61,33 @@ def _figure(events: Sequence[e.Event], violations: Sequence[float]) -> Figure:
     channels = sorted(
         busiest or [n for n in CHANNELS if any(grant_spans(events, n))][:_MOST_CHANNELS]
     )
-    kinds = list(dict.fromkeys(x.event for x in events if not isinstance(x, e.Transmit | e.Stop)))
+    kinds: dict[str, list[float]] = {}
+    for event in events:
+        if not isinstance(event, e.Transmit | e.Stop):
+            kinds.setdefault(event.event, []).append(event.t)
+        elif isinstance(event, e.Transmit) and event.sent and event.purpose == "cease":
+            # It may follow a revocation, and would look like a breach if it went unnamed.
+            kinds.setdefault("cease order", []).append(event.t)
     lanes = [*kinds, *(f"channel {channel}" for channel in channels)]
     heights = [0.5] * len(kinds) + [1.0] * len(channels)
     middles = [sum(heights[:i]) + height / 2 for i, height in enumerate(heights)]
 
     figure = Figure(figsize=(9, 1.0 + 0.42 * sum(heights)), layout="constrained")
     axes = figure.add_subplot()
-    plot = _Plot(axes, events[0].t, max([events[-1].t, *(b.t + b.duration_s for b in bursts)]))
-    for kind, y in zip(kinds, middles, strict=False):
-        plot.marks([event.t for event in events if event.event == kind], y, _EVENT, "D", 4)
+    on_air = {channel: burst_spans(events, channel) for channel in channels}
+    last = max([events[-1].t, *(end for spans in on_air.values() for _, end in spans)])
+    plot = _Plot(axes, events[0].t, last)
+    for times, y in zip(kinds.values(), middles, strict=False):
+        plot.marks(times, y, _EVENT, "D", 4)
     for channel, y in zip(channels, middles[len(kinds) :], strict=True):
         there = [burst for burst in bursts if channel in burst.channels]
         plot.bars(
             list(grant_spans(events, channel)) if channel in CHANNELS else [], y, 0.86, _GRANTED
         )
-        plot.bars([(b.t, b.t + b.duration_s) for b in there if b.sent], y, 0.5, _SENT)
+        plot.bars(on_air[channel], y, 0.5, _SENT)
         plot.marks([burst.t for burst in there if not burst.sent], y, _REFUSED, "x", 6)
     for t in violations:
-        axes.axvline(plot.x(t), color=_VIOLATION, linestyle="--", linewidth=1.2)
+        axes.axvline(plot.x(t), color=_VIOLATION, linestyle="--", linewidth=1.2, zorder=0.9)
     axes.set_yticks(middles, [lane.replace("_", " ") for lane in lanes])
     axes.set_ylim(sum(heights) + 0.1, -0.1)
     axes.tick_params(axis="y", length=0)
@@ -98,7 +118,7 @@ class _Plot:
         self._axes, self._grain = axes, span / _MARKS_ACROSS
         self._origin = 0.0 if 0 <= first <= span else first
         axes.set_xlim(self.x(first - span / 60), self.x(first + span * 61 / 60))
-        axes.set_xlabel(f"{unit} from the first event" if self._origin else f"t ({unit})")
+        axes.set_xlabel(f"{unit} from t = {number(first)} s" if self._origin else f"t ({unit})")
 
     def x(self, t: float) -> float:
         return (t - self._origin) / self._scale

@@ -31,6 +31,7 @@ class Diagram:
     centres: dict[str, float]
     arrows: list[Arrow]
     height: float
+    states_but_fault: int = len(_ANY_STATES)
     width: int = _WIDTH
     bar_bottom: int = _BAR_BOTTOM
     top: int = _TOP

@@ -149,7 +149,8 @@ class _MutantRecord(Record):
 
     @property
     def summary(self) -> str:
-        return _tally([*self.mutants, *self.rule_mutants])
+        too_few = "; the checks caught too few" if self.result == "violated" else ""
+        return _tally([*self.mutants, *self.rule_mutants]) + too_few
 
     def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
         if fates := [f for f in (*self.mutants, *self.rule_mutants) if rule.id in f.rules]:

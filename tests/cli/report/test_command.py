@@ -23,7 +23,9 @@ def test_the_manual_s_examples_run(tvws, tmp_path):
     h.write_sweep(tmp_path / "sweep.csv")
     h.write_junit(tmp_path / "tests.xml")
     h.write_log(tmp_path / "log.jsonl", h.burst(1, sent=False))
-    examples = re.findall(r"^tvws (.+)", (h.ROOT / "docs/tracing.md").read_text(), re.MULTILINE)
+    # The page's other examples need no files, and run with the rest of the manual's.
+    manual = (h.ROOT / "docs/tracing.md").read_text("utf-8").partition("```console")[2]
+    examples = re.findall(r"^tvws (.+)", manual, re.MULTILINE)
     for example in examples:
         command, _, saved = example.partition(" > ")
         result = tvws(*shlex.split(command))

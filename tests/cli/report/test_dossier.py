@@ -9,14 +9,14 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from tests.cli.report import helpers as h
 from tvws_cli.report import Given, Inputs
 from tvws_cli.report.annex import ENTRIES, entry_of
-from tvws_cli.report.chart import grant_spans
+from tvws_cli.report.chart import burst_spans, grant_spans
 from tvws_cli.report.diagram import state_diagram
 from tvws_cli.report.dossier import assemble
 from tvws_cli.report.exhibits import of_log
 from tvws_cli.report.simulation import simulated_log
 from tvws_device.profile import sign_profile
 from tvws_radio.measure import Setup, measure
-from tvws_spec import EdgePair, Grant, Revoke, Transmit
+from tvws_spec import EdgePair, Grant, Revoke, Stop, Transmit
 from tvws_spec.limits import DEVICES
 from tvws_spec.rules import RULES
 
@@ -222,6 +222,14 @@ def test_a_charted_grant_ends_at_its_expiry_or_revocation():
     ]
     assert list(grant_spans(events, 41)) == [(1, 5), (10, 12), (20, 30)]
     assert list(grant_spans(events, 42)) == []
+
+
+def test_a_charted_burst_ends_when_the_transmitter_goes_off():
+    first, refused, last = (
+        Transmit(t=t, channels=(41,), eirp_dbm=0, psd_dbm=0, duration_s=1, sent=t != 2)
+        for t in (1, 2, 3)
+    )
+    assert burst_spans([first, Stop(t=1.25), refused, last], 41) == [(1, 1.25), (3, 4)]
 
 
 def test_the_diagram_has_only_the_moves_that_a_device_can_make():
