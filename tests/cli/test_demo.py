@@ -47,6 +47,8 @@ def test_the_demo_holds_and_its_checks_can_fail(demo, tvws):
         assert tvws("audit", unit.journal, "--json").json["violations"] == []
         assert tvws("simulate", unit.journal).status == 0
 
+    assert "The master&#39;s journal" in (out / "dossier" / "index.html").read_text("utf-8")
+
     early = dataclasses.replace(when, knew_moved=0, knew_revoked=0, client_knew_revoked=0)
     assert len(failures(verdict.judge_master, master, early)) == 2
     assert len(failures(verdict.judge_client, client, early)) == 1

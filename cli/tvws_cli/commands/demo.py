@@ -2,7 +2,8 @@
 
 It checks the rules, plays a timeline through the gate to a serial module, then runs a database,
 a master and a client as real processes through registration, traffic, a move and a revocation.
-It judges what the antennas radiated, and leaves the evidence in a folder. All is on loopback.
+It judges what the antennas radiated, and leaves the evidence in a folder, with a dossier. All is
+on loopback.
 """
 
 import argparse
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("tvws-demo"),
         metavar="DIR",
-        help="where to leave profiles, journals and recordings (default: tvws-demo)",
+        help="where to leave the dossier, journals and recordings (default: tvws-demo)",
     )
 
 
@@ -57,19 +58,33 @@ def run(args: argparse.Namespace) -> int:
 def _show(account: Account, out: Path) -> None:
     from tvws_cli.demo import scripted, verdict
     from tvws_cli.demo.network import Network
+    from tvws_cli.report import Given, Inputs, write_report
 
-    scripted.check_rules(account)
+    proofs = scripted.check_rules(account)
     scripted.play_timeline(account, out / "timeline")
     network = Network(account, out)
     happened = network.run()
     verdict.judge_master(account, network.master, happened)
     verdict.judge_client(account, network.client, happened)
 
+    account.heading("The dossier")
+    logs = [
+        Given(unit.journal, simulated=True, label=f"The {name}'s journal")
+        for name, unit in (("master", network.master), ("client", network.client))
+    ]
+    inputs = Inputs(profile=network.master.profile, proofs=proofs, logs=logs)
+    dossier = write_report(out / "dossier", inputs)
+    account.check(
+        dossier.verdict != "failed", "the audit of both journals and the proofs show no failure"
+    )
+    account.say(f"{dossier.headline} The rest need a laboratory, declarations or test results.")
+
 
 def _suggest(out: Path) -> None:
     def at(*parts: str) -> str:
         return shlex.quote(str(out.joinpath(*parts)))
 
+    print(f"Open the dossier in a browser: {at('dossier', 'index.html')}")
     print(f"The profiles, logs, journals and recordings are in {at()}. Try:")
     print(f"  tvws simulate {at('timeline', 'timeline.jsonl')}")
     print(f"  tvws audit {at('master', 'state', 'journal')}")

@@ -69,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fuzz(args: argparse.Namespace) -> int:
+    from tvws_proofs.fingerprint import provenance
     from tvws_proofs.fuzz.campaign import run_campaign
     from tvws_spec import InputError, write_timeline
 
@@ -85,7 +86,9 @@ def _fuzz(args: argparse.Namespace) -> int:
     progress("")
     failure = campaign.failure
     if args.json:
-        print_json(campaign.as_json() | {"file": failure and str(args.out)})
+        # Our fingerprints say nothing of somebody else's controller.
+        made_from = {} if args.controller else provenance()
+        print_json(campaign.as_json() | {"file": failure and str(args.out)} | made_from)
     elif failure is None:
         print(campaign.table(), campaign.conclusion(), sep="\n\n")
     else:

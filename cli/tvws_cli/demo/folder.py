@@ -33,6 +33,7 @@ _WRITTEN = {
     ),
     "master": _DEVICE,
     "client": _DEVICE,
+    "dossier": ("index.html", "matrix.csv", "matrix.json", "matrix.reqif"),
 }
 
 

@@ -6,7 +6,7 @@ from tvws_cli.demo.account import Account
 from tvws_cli.demo.antenna import Antenna
 from tvws_cli.output import count
 from tvws_engine import Engine, Permit
-from tvws_proofs.prove import prove
+from tvws_proofs.prove import KINDS, Proofs, prove
 from tvws_proofs.replay import play
 from tvws_radio import EMULATED_FRONT_END, Emulator, SimulatedClock, Transmitter
 from tvws_spec import (
@@ -28,9 +28,9 @@ from tvws_spec.telling import number, tell
 _CHANNEL, _GRANTED_DBM, _REVOKED_AT = 41, 18, 10
 
 
-def check_rules(account: Account) -> None:
+def check_rules(account: Account) -> Proofs:
     account.heading("The rules")
-    proofs = prove(kinds=("consistency", "induction", "safety"))
+    proofs = prove(kinds=[kind for kind in KINDS if kind != "vacuity"])
     held = sum(obligation.result == "holds" for obligation in proofs.obligations)
     account.check(
         proofs.result == "holds",
@@ -38,6 +38,7 @@ def check_rules(account: Account) -> None:
         f"what they forbid: {held} of {count(len(proofs.obligations), 'obligation')} hold "
         "(`tvws prove` has the rest)",
     )
+    return proofs
 
 
 def play_timeline(account: Account, folder: Path) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from tvws_spec.inputs import NOW
@@ -61,17 +62,17 @@ class Rule:
         """The formula in readable form."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def definitions(self) -> dict[str, str]:
         """The names in `wording`."""
         return glossary(self.formula)
 
-    @property
+    @cached_property
     def monitored(self) -> bool:
         """Whether a timeline holds all that is needed to judge it."""
         return all(var.scope != "finding" for var in variables(self.formula))
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Changes when the meaning does, so that older evidence shows as stale."""
         meaning = repr((self.id, self.devices, self.wording, sorted(self.definitions.items())))
