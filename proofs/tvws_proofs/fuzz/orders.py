@@ -47,7 +47,7 @@ def order_out_of_time(stage: Stage) -> Events:
         {"valid_from": (stage.now + SECOND // 2) / SECOND},
         {"t_update_s": 48 * HOUR / SECOND},
         {"t_update_s": 30.0},
-        {"valid_until": stage.t + 30},
+        {"valid_until": (stage.now + 30 * SECOND) / SECOND},
     )
     yield generous_grant(stage.now).model_copy(update=terms)
     yield stage.position(stage.home)
