@@ -46,6 +46,7 @@ class Playback:
         on_its_clock = isinstance(clock, SimulatedClock)
         if on_its_clock:
             clock.sleep_until(permit.not_before)
+        # Nothing can withdraw it: its end already allows for the rest of the timeline.
         sent = self._module.play(burst, permit if on_its_clock else starting_now, lambda _: True)
         if isinstance(sent, Refusal):
             return f"not sent: {sent}"

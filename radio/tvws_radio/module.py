@@ -122,7 +122,7 @@ class Module:
         self,
         burst: Burst,
         permit: Permit | Callable[[float], Permit | Refusal],
-        holds: Callable[[Permit], bool] = lambda _: True,
+        holds: Callable[[Permit], bool],
     ) -> Sent | Refusal:
         """Play a burst once, inside its permit and only while `holds` stays true.
 

@@ -21,9 +21,13 @@ def burst_for(permit, payload=b"payload"):
     return prepare(payload, permit, EMULATED_FRONT_END)
 
 
+def never_withdrawn(_):
+    return True
+
+
 def play(module, channel=41, seconds=50.0):
     permit = permit_on(module.clock, channel, seconds)
-    return module.play(burst_for(permit), permit)
+    return module.play(burst_for(permit), permit, never_withdrawn)
 
 
 def operating_engine(t, device="mode2", lasting_s=86_400, **settings):

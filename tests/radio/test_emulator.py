@@ -9,7 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from tests.radio.bench import burst_for, operating_engine, permit_on, play, power_dbm
+from tests.radio.bench import (
+    burst_for,
+    never_withdrawn,
+    operating_engine,
+    permit_on,
+    play,
+    power_dbm,
+)
 from tvws_proofs.antenna.rig import Rig
 from tvws_radio import (
     EMULATED_FRONT_END,
@@ -233,4 +240,4 @@ def test_two_hosts_cannot_share_a_module():
         with pytest.raises(ModuleError, match="another program"), emulator.module():
             pass
         permit = permit_on(first.clock)
-        assert first.play(burst_for(permit), permit).complete
+        assert first.play(burst_for(permit), permit, never_withdrawn).complete

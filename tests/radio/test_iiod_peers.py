@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.radio.bench import burst_for, permit_on, program, require
+from tests.radio.bench import burst_for, never_withdrawn, permit_on, program, require
 from tvws_radio import EMULATED_FRONT_END, Emulator, Module, ModuleError, SystemClock
 from tvws_radio.iiod import Attribute, parse_description
 from tvws_radio.transceiver import DAC, PHY
@@ -105,7 +105,7 @@ def test_samples_reach_debians_iiod_byte_exact_and_only_after_the_permit(dump, t
     with iiod_on_terminal(tmp_path) as terminal, Emulator() as other:
         module = Module(os.ttyname(terminal), other.interlock_url, EMULATED_FRONT_END, timeout_s=30)
         with module:
-            assert module.play(burst, ask).complete
+            assert module.play(burst, ask, never_withdrawn).complete
     assert dac.read_bytes() == burst.samples.tobytes()
     assert value(phy / "out_altvoltage1_TX_LO_frequency") == "634000000"
     assert value(phy / "out_altvoltage1_TX_LO_powerdown") == "1"
@@ -126,7 +126,7 @@ def test_a_torn_upload_to_debians_iiod_is_padded_out(tmp_path):
             assert value(folders[DAC] / "buffer/enable") == "0"
             permit = permit_on(module.clock, channel=6)
             with pytest.raises(ModuleError, match=r"cannot set `frequency` to 184\.5 MHz"):
-                module.play(burst_for(permit), permit)
+                module.play(burst_for(permit), permit, never_withdrawn)
 
 
 @pytest.mark.parametrize(("dump", "phy", "dac"), [("pluto", 0, 2), ("fmcomms4", 1, 5)])

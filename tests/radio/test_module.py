@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.radio.bench import burst_for, permit_on, play, power_dbm
+from tests.radio.bench import burst_for, never_withdrawn, permit_on, play, power_dbm
 from tvws_engine import Refusal
 from tvws_proofs.antenna.rig import Rig
 from tvws_radio import EMULATED_FRONT_END, Module, ModuleError, prepare
@@ -201,6 +201,17 @@ def test_a_login_console_is_named():
         pass
 
 
+@pytest.mark.clause("6.1a")
+def test_nothing_plays_without_word_that_its_permit_holds():
+    rig = Rig()
+    with rig.module as module:
+        permit = permit_on(rig)
+        with pytest.raises(TypeError, match="holds"):
+            module.play(burst_for(permit), permit)
+        assert "stopped before" in str(module.play(burst_for(permit), permit, lambda _: None))
+    assert not rig.emissions
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_any_exception_in_mid_burst_ends_in_silence(error):
     rig = Rig()
@@ -227,7 +238,7 @@ def test_a_stalled_host_radiates_nothing_past_its_permit(marker, clock):
     with rig.module as module:
         permit = permit_on(rig, seconds=0.1)
         when_written(rig, marker, lambda _: rig.stall(2000))
-        module.play(burst_for(permit), permit)
+        module.play(burst_for(permit), permit, never_withdrawn)
     assert rig.now() > 2000
     assert bool(rig.emissions) == (marker != b" ON ")
     assert all(emission.end <= permit.not_after for emission in rig.emissions)
@@ -239,7 +250,7 @@ def test_the_interlock_holds_for_nearly_all_of_the_permit():
         rig.sleep_until(10)
         permit = permit_on(rig, seconds=1.0)
         when_written(rig, is_last_byte, lambda _: rig.stall(5))
-        assert not module.play(burst_for(permit), permit).complete
+        assert not module.play(burst_for(permit), permit, never_withdrawn).complete
     assert 0 < permit.not_after - rig.emissions[-1].end < 0.003
 
 
@@ -288,7 +299,7 @@ def test_silence_cuts_a_burst_by_either_link(interlock_hears):
             module.silence()
 
         when_written(rig, is_last_byte, lambda _: rig.host_agenda.add(rig.now() + 0.001, cut))
-        sent = module.play(burst_for(permit, bytes(20_000)), permit)
+        sent = module.play(burst_for(permit, bytes(20_000)), permit, never_withdrawn)
     assert not sent.complete
     assert sent.burst.duration_s > 0.01
     assert rig.emissions[-1].end - cut_at[0] < (0.00011 if interlock_hears else 0.003)
@@ -322,7 +333,7 @@ def test_a_burst_that_does_not_fit_its_permit_is_refused(change, cause, interloc
         rig.emissions.clear()
         permit = permit_on(rig)
         for given in (permit._replace(**change), lambda _: permit._replace(**change)):
-            refusal = module.play(burst_for(permit), given)
+            refusal = module.play(burst_for(permit), given, never_withdrawn)
             assert isinstance(refusal, Refusal)
             assert cause in str(refusal)
         assert is_muted(rig)
@@ -334,9 +345,11 @@ def test_a_permit_serves_one_burst_made_for_this_front_end():
     with rig.module as module:
         permit = permit_on(rig)
         weaker = EMULATED_FRONT_END.model_copy(update={"full_scale_dbm": 20.0})
-        assert "another front end" in str(module.play(prepare(b"", permit, weaker), permit))
-        assert module.play(burst_for(permit), permit).complete
-        assert "already been used" in str(module.play(burst_for(permit), permit))
+        assert "another front end" in str(
+            module.play(prepare(b"", permit, weaker), permit, never_withdrawn)
+        )
+        assert module.play(burst_for(permit), permit, never_withdrawn).complete
+        assert "already been used" in str(module.play(burst_for(permit), permit, never_withdrawn))
     with pytest.raises(ModuleError, match="not open"):
         play(module)
     assert len(bursts(rig)) == 1
@@ -345,7 +358,7 @@ def test_a_permit_serves_one_burst_made_for_this_front_end():
 def test_a_burst_too_long_for_the_uart_is_refused_before_it_is_sent():
     rig = Rig(baudrate=115_200)
     with rig.module as module, pytest.raises(ModuleError, match="too much to upload"):
-        module.play(burst_for(permit_on(rig), bytes(10_000)), permit_on(rig))
+        module.play(burst_for(permit_on(rig), bytes(10_000)), permit_on(rig), never_withdrawn)
 
 
 def test_a_module_without_an_interlock_needs_a_cabled_bench():

@@ -239,7 +239,7 @@ class _Run:
             permit = Permit((41,), 10.0, 0.0, now, now + 60)
             burst = prepare(bytes(_PAYLOAD_BYTES), permit, self._front_end)
             try:
-                sent = self._rig.module.play(burst, permit)
+                sent = self._rig.module.play(burst, permit, lambda _: True)
             except ModuleError as error:
                 why = str(error)
                 continue
