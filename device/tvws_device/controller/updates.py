@@ -40,7 +40,8 @@ class Updates:
         )
         self._passing_on: paws.Client | None = None
         self._reported_from: Position | None = None
-        self._next_poll = self._ready_at = -float("inf")
+        self._next_poll = self._ready_at = self._clients_due_at = -float("inf")
+        self._clients_wait_s = 0.0
         self._rejected: set[str] = set()
         self._said: tuple[object, ...] = ()
 
@@ -54,7 +55,7 @@ class Updates:
             is_due = (
                 not _FOR_THE_DATABASE.isdisjoint(actions)
                 or now >= self._next_poll
-                or (self._master and self._master.has_unreported)
+                or (self._master and self._master.has_unreported and now >= self._clients_due_at)
             )
             if position and is_due and now >= self._ready_at:
                 self._update(position)
@@ -93,15 +94,29 @@ class Updates:
             self._report(outcome)
             if outcome.status == "granted":
                 self._ready_at = gate.now() + self._policy.first_retry_s
-        if outcome.status == "granted" and self._master:
-            # An update that went wrong in part may have left the clients unchecked.
-            cleared = () if outcome.problems else clients
-            self._rejected = self._rejected.difference(cleared).union(outcome.rejected_clients)
-            self._master.reported(clients, self._rejected)
-        if outcome.needs_report and isinstance(use := gate.best(gate.now()), Allowance):
+        is_reported = outcome.status == "granted" and self._settle(outcome, position, clients)
+        # Clients that are left waiting must not make it ask as fast as it can.
+        wait_s = max(2 * self._clients_wait_s, self._policy.first_retry_s)
+        self._clients_wait_s = 0.0 if is_reported else min(wait_s, self._policy.longest_retry_s)
+        self._clients_due_at = gate.now() + self._clients_wait_s
+
+    # enforces: 6.1.2.7
+    def _settle(self, outcome: paws.Outcome, position: Position, clients: Sequence[str]) -> bool:
+        """Pass on the verdicts and report the use. True if the database heard of every client."""
+        is_reported = outcome.verification == "done"
+        # An update that went wrong in part lifts no rejection.
+        cleared = clients if is_reported and not outcome.problems else ()
+        self._rejected = self._rejected.difference(cleared).union(outcome.rejected_clients)
+        if self._master:
+            self._master.reported(clients if is_reported else self._rejected, self._rejected)
+        if outcome.needs_report and isinstance(use := self._gate.best(self._gate.now()), Allowance):
             valid = [name for name in clients if name not in self._rejected]
             if problem := self._client.notify(self._feed, position, [use], clients=valid):
                 log.warning("%s", printable(problem))
+            elif outcome.verification == "absent" and self._master:
+                self._master.reported(valid, ())
+                return True
+        return is_reported
 
     def _must_register(self, position: Position) -> bool:
         # The engine advises it only once connected, and one update does both.

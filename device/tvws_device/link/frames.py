@@ -81,6 +81,8 @@ class Answer(FromMaster):
     l_val_m: Amount | None = None
     t_update_s: Amount | None = None
     rejected_clients: Identifiers = ()
+    clients_reported: StrictBool = False
+    """The database is known to have heard of every client in the `Ask`."""
     problem: _Name | None = None
 
 

@@ -10,6 +10,7 @@ from tvws_device.link.client import MISSED_BEACONS
 from tvws_device.link.follower import Follower, as_grant
 from tvws_device.link.frames import Answer, Ask, Beacon, Cease, Frame, Parameters
 from tvws_device.link.station import Station
+from tvws_device.paws.client import Verification
 from tvws_device.profile import Profile
 from tvws_device.store import Fix, particulars
 from tvws_engine import Allowance
@@ -128,10 +129,11 @@ class Relay:
                 feed(grant.model_copy(update={"age_s": 0.0, "t_dur_s": None, **terms}))
         rejected = dict.fromkeys(answer.rejected_clients, "not valid")
         problems = (answer.problem,) if answer.problem else ()
-        return paws.Outcome(answer.status, name, problems, rejected)
+        verification: Verification = "done" if answer.clients_reported else "failed"
+        return paws.Outcome(answer.status, name, problems, rejected, verification=verification)
 
 
-# enforces: 6.1.2.5, 6.4.2b
+# enforces: 6.1.2.5, 6.1.2.7, 6.4.2b
 def pass_on(
     ask: Ask,
     databases: Sequence[paws.ApprovedDatabase],
@@ -161,11 +163,17 @@ def pass_on(
     there = Position(t=now(), **ask.position.model_dump())
     outcome = client.update(overhear, there, register=ask.registers, clients=ask.clients)
     problems = list(outcome.problems)
+    is_reported = outcome.verification == "done"
     if outcome.needs_report and (parameters := fields.get("parameters")):
-        problems += filter(None, [client.notify(overhear, there, _fullest_use(parameters))])
+        valid = [name for name in ask.clients if name not in outcome.rejected_clients]
+        if problem := client.notify(overhear, there, _fullest_use(parameters), clients=valid):
+            problems.append(problem)
+        elif outcome.verification == "absent":
+            is_reported = True
     return fields | {
         "status": outcome.status,
         "rejected_clients": tuple(outcome.rejected_clients),
+        "clients_reported": is_reported,
         "problem": "; ".join(problems)[:_LONGEST_PROBLEM] or None,
     }
 

@@ -26,6 +26,8 @@ from tvws_spec.errors import quote
 
 MAX_REDIRECTS = 5
 
+Verification = Literal["done", "absent", "failed"]
+
 _T = TypeVar("_T")
 _FAILURES = (NoAnswerError, PawsError, InputError)
 # The database knows who asks, and says no. Asking another would be shopping for a yes.
@@ -57,6 +59,9 @@ class Outcome:
     """The clients that must not be served, each with the database's reason."""
     needs_report: bool = False
     """The database wants `notify` to be called."""
+    verification: Verification = "failed"
+    """`done`: every client has a verdict. `absent`: the database gives none, so a new client waits
+    for a `notify` that names it. `failed`: a new client waits for a later update."""
 
 
 @dataclass(frozen=True)
@@ -233,22 +238,23 @@ class Client:
         problems = [] if granted else ["the database has no spectrum for this device here and now"]
         tell(grants.pop(0) if granted else Revoke(t=self._now(), note=problems[0]))
         self._later, self._windows_hz = grants, answer.windows_hz
-        rejected = None
+        verification: Verification = "failed"
         try:
-            rejected = exchange.verify_clients()
+            verification = "done" if exchange.verify_clients() else "absent"
         except (*_FAILURES, MovedError) as error:
             if isinstance(error, PawsError) and error.code == Code.UNAUTHORIZED:
                 raise
             problems.append(f"the clients were not verified: {error}")
-        if rejected is not None:  # without a new verdict, the last one stands
-            self._rejected = rejected
+        standing = {} if verification == "done" else self._rejected  # until a new verdict
+        self._rejected = standing | exchange.rejected
         return Outcome(
             "granted" if granted else "refused",
             exchange.name,
             problems=tuple(problems),
             rejected_clients=dict(self._rejected),
             # Without verifyDevice, notifications are the standard way to name the clients.
-            needs_report=granted and (answer.terms.needs_report or rejected is None),
+            needs_report=granted and (answer.terms.needs_report or verification != "done"),
+            verification=verification,
         )
 
     # enforces: 6.1.3.2

@@ -99,6 +99,8 @@ class Exchange:
         self._owner_rides = False
         self.moved_to: list[str] = []
         """The addresses in the latest `databaseChange`."""
+        self.rejected: dict[str, str] = {}
+        """The clients turned down so far, with reasons. A later call's failure loses none."""
 
     def ask(self, locations: Sequence[Location], *, register: bool) -> Answer:
         """Initialise, register if told to by either side, and get spectrum."""
@@ -114,15 +116,14 @@ class Exchange:
         return self._query(locations)
 
     # enforces: 6.1.2.7
-    def verify_clients(self) -> dict[str, str] | None:
-        """The clients that the database rejects, with reasons; None if it lacks the method."""
-        rejected = {}
+    def verify_clients(self) -> bool:
+        """Get a verdict on every client, into `rejected`. False if it lacks the method."""
         for first in range(0, len(self._clients), CLIENTS_PER_CALL):
             names = self._clients[first : first + CLIENTS_PER_CALL]
             sent = [messages.client_descriptor(name) for name in names]
             params = {"deviceDescs": sent, "masterDeviceDesc": self._descriptor}
             if (result := self._optional("verifyDevice", params)) is None:
-                return None
+                return False
             verdicts = result.need("deviceValidities").items(least=len(sent), most=len(sent))
             # Order is not promised, so a client is valid only if a verdict names it.
             faults = dict.fromkeys(names, "the database gave no verdict")
@@ -134,9 +135,9 @@ class Exchange:
                     if verdict.need("isValid").flag():
                         faults.pop(name, None)
                     else:
-                        rejected[name] = reason.text()[:128] if reason else "not valid"
-            rejected = faults | rejected
-        return rejected
+                        self.rejected[name] = reason.text()[:128] if reason else "not valid"
+            self.rejected = faults | self.rejected
+        return True
 
     def notify(self, spectra: list[Json]) -> None:
         """Report the spectrum in use, for the master and then for each client."""

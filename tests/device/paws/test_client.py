@@ -339,6 +339,19 @@ def test_hundreds_of_clients_are_reported_and_verdicts_matched_by_name(server):
     server.script["verifyDevice"] = http(500)
     outcome = device.update(clients=clients)
     assert (list(outcome.rejected_clients), outcome.needs_report) == (["AC-DE-48/207"], True)
+    assert outcome.verification == "failed"
+
+
+@pytest.mark.clause("6.1.2.7")
+def test_a_rejection_survives_the_failure_of_a_later_call(server):
+    def verify(handler):
+        sent = handler.sent["params"]["deviceDescs"]
+        verdicts = [{"deviceDesc": d, "isValid": d["serialNumber"] != "7"} for d in sent]
+        return result("DEV_VALID_RESP", deviceValidities=verdicts) if sent[1:] else error(-32603)
+
+    server.script["verifyDevice"] = verify
+    outcome = Device(server.approved()).update(clients=[f"AC-DE-48/{n}" for n in range(101)])
+    assert (outcome.verification, list(outcome.rejected_clients)) == ("failed", ["AC-DE-48/7"])
 
 
 @pytest.mark.clause("6.1.2.7")
