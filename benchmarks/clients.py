@@ -15,12 +15,12 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from tvws_device import Profile, run_device
+from tvws_device import run_device
 from tvws_device.database import Database
 from tvws_device.gate import Gate
 from tvws_device.link import ClientLink, Credentials, Station, UdpTransport
 from tvws_device.paws import ApprovedDatabase
-from tvws_device.profile import create_profile, sign_profile
+from tvws_device.profile import Profile, create_profile, sign_profile
 from tvws_radio import EMULATED_FRONT_END, Emulator, SystemClock
 from tvws_spec import Confirm, Event
 from tvws_spec.limits import Device

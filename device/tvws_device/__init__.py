@@ -1,4 +1,7 @@
-"""The running controller: profile, database client, position, master-client link and journal."""
+"""The running controller: profile, database client, position, master-client link and journal.
+
+`paws`, `database` and `gnss` are public as well, each with an `__all__` of its own.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -7,17 +10,10 @@ if TYPE_CHECKING:
     from tvws_device.journal import JournalReader
     from tvws_device.launch import run_device
     from tvws_device.link import Transport
-    from tvws_device.profile import Profile, load_profile
 
-__all__ = ["JournalReader", "Profile", "Transport", "load_profile", "run_device"]
+__all__ = ["JournalReader", "Transport", "run_device"]
 
-_HOMES = {
-    "JournalReader": "journal",
-    "Profile": "profile",
-    "Transport": "link",
-    "load_profile": "profile",
-    "run_device": "launch",
-}
+_HOMES = {"JournalReader": "journal", "Transport": "link", "run_device": "launch"}
 
 if not TYPE_CHECKING:
 

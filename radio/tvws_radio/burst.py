@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from tvws_engine import Allowance, Permit, Reason
 from tvws_radio.dac import dac_samples
 from tvws_radio.guard import Bound, GuardError, Levels, Measured, bounds
-from tvws_radio.modem import Layout, Modulation
+from tvws_radio.modem import Layout
+from tvws_radio.modem.constellation import Modulation
 from tvws_spec import FrontEnd
 
 __all__ = [

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from tvws_radio.modem import Layout, Modulation, modulate
+from tvws_radio.modem import Layout
+from tvws_radio.modem.constellation import Modulation
+from tvws_radio.modem.modulator import modulate
 
 FULL_SCALE = 32_768
 STEP = 16

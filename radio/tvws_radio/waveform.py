@@ -12,7 +12,9 @@ from sigmf import SigMFFile
 
 from tvws_engine import Allowance, Reason
 from tvws_radio.guard import Levels, bounds, measure
-from tvws_radio.modem import MODULATIONS, Layout, Modulation, modulate
+from tvws_radio.modem import Layout
+from tvws_radio.modem.constellation import MODULATIONS, Modulation
+from tvws_radio.modem.modulator import modulate
 from tvws_spec import InputError, Settings, usable_channels
 from tvws_spec.limits import EIRP_DBM, PSD_DBM
 

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from tvws_device import paws
 from tvws_device.controller import Device
 from tvws_device.controller.payload import Payload
-from tvws_device.database import Authority
+from tvws_device.database.certificates import Authority
 from tvws_device.journal import JournalReader
 from tvws_device.owner import load_owner
 from tvws_device.profile import create_profile, sign_profile

@@ -19,7 +19,8 @@ from tvws_radio.burst import (
     set_gain,
 )
 from tvws_radio.guard import Measured
-from tvws_radio.modem import MODULATIONS, Layout, needed_eirp_dbm, receive
+from tvws_radio.modem import Layout, needed_eirp_dbm, receive
+from tvws_radio.modem.constellation import MODULATIONS
 
 LAYOUT = Layout.for_transceiver([39])
 DATABASE = Reason(("5.2.1",), "the database allows 10 dBm")

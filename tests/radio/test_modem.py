@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tvws_radio.dac import dac_samples
-from tvws_radio.modem import MODULATIONS, Layout, ReceptionError, modulate, receive
-from tvws_radio.modem.constellation import bits_per_point, to_bytes, to_points
+from tvws_radio.modem import Layout, ReceptionError, receive
+from tvws_radio.modem.constellation import MODULATIONS, bits_per_point, to_bytes, to_points
 from tvws_radio.modem.frame import Header, Scrambler
+from tvws_radio.modem.modulator import modulate
 from tvws_radio.modem.power_control import NEEDED_SNR_DB
 from tvws_spec import InputError
 

@@ -35,7 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tvws_device.database import NOTICE, Database
+    from tvws_device.database import Database
+    from tvws_device.database.service import NOTICE
     from tvws_spec.text import read_text
 
     anchors = read_text(args.client_ca, max_bytes=1 << 20) if args.client_ca else None

@@ -46,13 +46,13 @@ def _describe(args: argparse.Namespace) -> dict[str, Any]:
         case "timeline":
             return _timeline(args.file)
         case "paws":
-            from tvws_device import paws
+            from tvws_device.paws import replies
 
-            return paws.describe(args.file)
+            return replies.describe(args.file)
         case "nmea":
-            from tvws_device import gnss
+            from tvws_device.gnss import epochs
 
-            return gnss.describe(args.file)
+            return epochs.describe(args.file)
         case "profile":
             from tvws_device import profile
 

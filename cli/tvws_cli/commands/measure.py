@@ -66,8 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tvws_radio.measure import measure, save_plot
-    from tvws_radio.measure.plot import plot_format
+    from tvws_radio.measure import measure
+    from tvws_radio.measure.plot import plot_format, save_plot
 
     if args.plot:
         plot_format(args.plot)  # refuse a bad name before the long part

@@ -12,7 +12,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from tvws_cli.demo.account import Account
 from tvws_cli.demo.processes import LIFETIME_S, Process, Processes
 from tvws_device.files import write_atomically
-from tvws_device.gnss import distance_m, write_epoch
+from tvws_device.gnss import write_epoch
+from tvws_device.gnss.distance import distance_m
 from tvws_device.journal import JournalReader
 from tvws_device.keys import public_pem
 from tvws_device.paws import ApprovedDatabase

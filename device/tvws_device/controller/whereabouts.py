@@ -5,7 +5,8 @@ import threading
 from pathlib import Path
 
 from tvws_device.gate import Gate
-from tvws_device.gnss import Receiver, distance_m
+from tvws_device.gnss import Receiver
+from tvws_device.gnss.distance import distance_m
 from tvws_device.owner import OwnerFile
 from tvws_device.profile import Profile
 from tvws_device.store import Fix, Registered, Stored, load_store, particulars, save_store

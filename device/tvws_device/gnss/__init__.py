@@ -1,8 +1,6 @@
 """Position from NMEA 0183. `docs/position.md` says what counts as a fix."""
 
-from tvws_device.gnss.distance import distance_m
-from tvws_device.gnss.epochs import describe
 from tvws_device.gnss.receiver import Receiver
 from tvws_device.gnss.sentences import write_epoch
 
-__all__ = ["Receiver", "describe", "distance_m", "write_epoch"]
+__all__ = ["Receiver", "write_epoch"]

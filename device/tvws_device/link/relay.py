@@ -11,6 +11,7 @@ from tvws_device.link.follower import Follower, as_grant
 from tvws_device.link.frames import Answer, Ask, Beacon, Cease, Frame, Parameters
 from tvws_device.link.station import Station
 from tvws_device.paws.client import Verification
+from tvws_device.paws.exchange import Feed
 from tvws_device.profile import Profile
 from tvws_device.store import Fix, particulars
 from tvws_engine import Allowance
@@ -72,7 +73,7 @@ class Relay:
 
     # enforces: 6.1.2.5
     def update(
-        self, feed: paws.Feed, *, register: bool, clients: Sequence[str], timeout_s: float
+        self, feed: Feed, *, register: bool, clients: Sequence[str], timeout_s: float
     ) -> paws.Outcome:
         """As `paws.Client.update`, for the thread that calls that."""
         master = self._follower.master
@@ -105,7 +106,7 @@ class Relay:
     def close(self) -> None:
         self._answers.put(None)
 
-    def _await(self, feed: paws.Feed, name: str, timeout_s: float) -> paws.Outcome:
+    def _await(self, feed: Feed, name: str, timeout_s: float) -> paws.Outcome:
         assert self._asked is not None
         nonce, asked_at = self._asked
         try:

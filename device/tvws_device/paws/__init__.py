@@ -8,18 +8,14 @@ from tvws_device.paws.config import (
     Installation,
     Owner,
 )
-from tvws_device.paws.exchange import Feed
-from tvws_device.paws.replies import describe
 
 __all__ = [
     "ApprovedDatabase",
     "Client",
     "ClientCertificate",
-    "Feed",
     "Identity",
     "Installation",
     "Outcome",
     "Owner",
     "Policy",
-    "describe",
 ]

@@ -5,8 +5,8 @@ result.verdict, result.checks, result.emission_class, plot_svg(result)
 """
 
 from tvws_radio.measure.judge import measure
-from tvws_radio.measure.plot import plot_svg, save_plot
+from tvws_radio.measure.plot import plot_svg
 from tvws_radio.measure.result import Check, Measurement, read_measurement
 from tvws_radio.measure.setup import Setup
 
-__all__ = ["Check", "Measurement", "Setup", "measure", "plot_svg", "read_measurement", "save_plot"]
+__all__ = ["Check", "Measurement", "Setup", "measure", "plot_svg", "read_measurement"]

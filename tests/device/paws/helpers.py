@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from tvws_device.database import Authority
+from tvws_device.database.certificates import Authority
 from tvws_device.paws import ApprovedDatabase, Client, Identity, Installation, Owner, Policy
 from tvws_engine import Engine
 from tvws_radio.clock import SimulatedClock

@@ -18,8 +18,8 @@ from tests.device.paws.helpers import (
     spectrum,
     stamp,
 )
-from tvws_device.paws import describe
 from tvws_device.paws.document import parse
+from tvws_device.paws.replies import describe
 from tvws_device.paws.spectrum import read_spectra
 from tvws_spec import Grant, InputError, usable_channels
 from tvws_spec.plan import CHANNELS

@@ -17,8 +17,8 @@ from tests.device.paws.helpers import (
     result,
     scripted,
 )
-from tvws_device.database import Authority, Database
-from tvws_device.database.certificates import self_signed
+from tvws_device.database import Database
+from tvws_device.database.certificates import Authority, self_signed
 from tvws_device.paws import ApprovedDatabase, ClientCertificate, Policy
 from tvws_spec import InputError
 
