@@ -32,7 +32,8 @@ COMMANDS = {
 _EPILOG = """example:
   tvws simulate timeline.jsonl
 
-exit status: 0 holds, 1 violated or refuted, 2 unusable input, 3 inconclusive"""
+exit status: 0 if all holds, 1 on a violation or a refuted proof,
+  2 if the input cannot be used, 3 if there is no verdict either way"""
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 

@@ -1,4 +1,4 @@
-"""The burst guard: measures the very samples that are about to leave, against every limit."""
+"""The burst guard, which holds the DAC's own integers to every limit before they are sent."""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Bursts as a SigMF recording, at the highest lawful power for an ideal front end."""
+"""Bursts as a SigMF recording, as strong as the limits let an ideal front end send them."""
 
 import math
 import shutil

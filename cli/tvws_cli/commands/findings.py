@@ -1,4 +1,4 @@
-"""Show where the specification conflicts with itself or is silent, and the reading taken.
+"""List the specification's contradictions and gaps, each with the reading taken.
 
 Where it is a matter of logic or arithmetic, z3 demonstrates the problem from the clauses as they
 are worded, and then that the rule book resolves it.

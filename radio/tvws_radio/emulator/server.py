@@ -12,15 +12,16 @@ _DEVICES = {PHY_ID: PHY, DAC_ID: DAC}
 _LONGEST_LINE = 128
 _LONGEST_VALUE = 4096
 # libiio validates the document, so it has to declare itself.
-_DOCTYPE = (
-    "<!DOCTYPE context [<!ELEMENT context (device)*><!ELEMENT device (channel | attribute)*>"
-    "<!ELEMENT channel (scan-element?, attribute*)><!ELEMENT attribute EMPTY>"
-    "<!ELEMENT scan-element EMPTY>"
-    "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
-    "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED>"
-    "<!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED>"
-    "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
-    "<!ATTLIST attribute name CDATA #REQUIRED>]>"
+_ELEMENTS = {
+    "context": ("name", "description"),
+    "device": ("id", "name"),
+    "channel": ("id", "type"),
+    "scan-element": ("index", "format"),
+    "attribute": ("name",),
+}
+_DECLARATIONS = "".join(
+    f"<!ELEMENT {tag} ANY>" + "".join(f"<!ATTLIST {tag} {key} CDATA #REQUIRED>" for key in keys)
+    for tag, keys in _ELEMENTS.items()
 )
 
 
@@ -41,7 +42,7 @@ def describe(chip: Chip) -> str:
         for id_, channels in tree.items()
     )
     context = f'<context name="xml" description="emulated {chip.part}">{devices}</context>'
-    return f'<?xml version="1.0" encoding="utf-8"?>{_DOCTYPE}{context}'
+    return f'<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [{_DECLARATIONS}]>{context}'
 
 
 class Server:
