@@ -13,6 +13,14 @@ class Exit(IntEnum):
     INCONCLUSIVE = 3
 
 
+STATUS = {
+    **dict.fromkeys(("holds", "pass"), Exit.HOLDS),
+    **dict.fromkeys(("violated", "refuted", "fail"), Exit.VIOLATED),
+    **dict.fromkeys(("inconclusive", "unknown"), Exit.INCONCLUSIVE),
+}
+"""The exit status for each word in which a proof, a campaign or a measurement ends."""
+
+
 def add_json_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 

@@ -1,10 +1,7 @@
 """Running a device from its files, as `tvws run` does and a manufacturer's launcher can."""
 
 import math
-import signal
-import threading
 import time
-from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
@@ -13,11 +10,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from tvws_device.link.transport import Transport
 from tvws_device.owner import load_owner
 from tvws_device.profile import load_trusted_profile
+from tvws_device.signals import caught_stops
 
 _TICK_S = 0.02
-_STOPS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 
 def run_device(
@@ -44,13 +39,7 @@ def run_device(
     trusted = load_trusted_profile(profile, trusted_key)
     source = Payload(payload, None if socket is None else Path(socket))
     device = Device(trusted, load_owner(owner, trusted), Path(state), source, transport=transport)
-    caught: list[int] = []
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in _STOPS:
-                before = signal.signal(number, lambda caught_now, _: caught.append(caught_now))
-                stack.callback(signal.signal, number, before)
-        stack.enter_context(device)
+    with caught_stops() as caught, device:
         stop_at = time.monotonic() + (math.inf if seconds is None else seconds)
         while not (caught or device.stop.wait(_TICK_S)) and time.monotonic() < stop_at:
             pass

@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING
 
+from tvws_cli.options import DEVICES
 from tvws_cli.output import Exit, add_json_option, count, progress
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     add_json_option(parser)
     add = parser.add_argument_group("for CSV and xlsx").add_argument
-    add("--device", choices=("fixed", "mode2", "mode1"), help="if the table does not say")
+    add("--device", choices=DEVICES, help="if the table does not say")
     flag = argparse.BooleanOptionalAction
     add("--aso", action=flag, help="analogue switch-off has happened (default: yes)")
     add("--imt", action=flag, help="the 700 MHz band has gone to IMT (default: yes)")

@@ -5,6 +5,7 @@ A rule's evidence is a proof, a test, a measurement or the manufacturer's declar
 
 import argparse
 
+from tvws_cli.options import DEVICES
 from tvws_cli.output import Exit, add_json_option, count, print_json
 
 EXAMPLE = """tvws clauses
@@ -13,7 +14,7 @@ tvws clauses 6.1.3 --device mode2 --formulas"""
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("section", nargs="?", help="only this clause or section")
-    parser.add_argument("--device", choices=("fixed", "mode2", "mode1"), help="only for this type")
+    parser.add_argument("--device", choices=DEVICES, help="only for this type")
     parser.add_argument("--formulas", action="store_true", help="show each rule's formula")
     add_json_option(parser)
 

@@ -6,21 +6,14 @@ time is up. The scenario file is read again whenever it changes. See docs/databa
 
 import argparse
 import json
-import math
 import signal
 import threading
 from contextlib import ExitStack, suppress
 
+from tvws_cli.options import add_seconds_option
 from tvws_cli.output import Exit, add_json_option
 
 EXAMPLE = "tvws database examples/scenario.toml --port 8443 --dir bench --log bench/requests.jsonl"
-
-
-def _seconds(text: str) -> float:
-    with suppress(ValueError):
-        if math.isfinite(seconds := float(text)) and 0 <= seconds <= 1e9:
-            return seconds
-    raise argparse.ArgumentTypeError(f"`{text}` is not a number of seconds")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dir", help="keep the trust anchor here, and use it again (default: a temporary folder)")
     add("--log", metavar="FILE", help="append each request to this file, as JSON Lines")
     add("--client-ca", metavar="PEM", help="demand client certificates from this authority")
-    add("--seconds", type=_seconds, help="stop after this long")
+    add_seconds_option(parser)
     add_json_option(parser)
 
 

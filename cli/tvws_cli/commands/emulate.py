@@ -7,36 +7,26 @@ that it is given, has the real part's hazards, and can record what leaves its an
 import argparse
 import json
 import math
-import signal
 import sys
 import time
-from collections.abc import Callable
 
+from tvws_cli.options import add_seconds_option, between
 from tvws_cli.output import Exit, add_json_option
 
 EXAMPLE = "tvws emulate --record antenna --seconds 60"
 _POLL_S = 0.05
 
 
-def _between(kind: type[int] | type[float], low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= kind(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low:,} to {high:,}")
-        return kind(text)
-
-    return number
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--record", metavar="NAME", help="write the emissions to NAME.sigmf-meta and -data")
-    add("--seconds", type=_between(float, 0, 10**9), help="stop after this long")
+    add_seconds_option(parser)
     add("--part", choices=("ad9361", "ad9363", "ad9364"), default="ad9364", help="the chip")
     add("--firmware", choices=("iiod", "tinyiiod", "no-os"), default="iiod", help="its server")
-    add("--baud", type=_between(int, 300, 10**9), help="slow the radio's line to a UART's pace")
+    add("--baud", type=between(int, 300, 10**9), help="slow the radio's line to a UART's pace")
     add(
         "--tcp-port",
-        type=_between(int, 0, 65_535),
+        type=between(int, 0, 65_535),
         metavar="PORT",
         help="listen on 127.0.0.1 instead of a pseudo-terminal (0: any port; libiio uses 30431)",
     )
@@ -45,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from tvws_device.signals import caught_stops
     from tvws_radio import Emulator
 
     emulator = Emulator(
@@ -56,21 +47,14 @@ def run(args: argparse.Namespace) -> int:
         baudrate=args.baud,
         tcp_port=args.tcp_port,
     )
-    caught: list[int] = []
-    stops = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    before = {stop: signal.signal(stop, lambda number, _: caught.append(number)) for stop in stops}
-    try:
-        with emulator:
-            urls = {"transceiver": emulator.transceiver_url, "interlock": emulator.interlock_url}
-            # JSON goes on one line, so that a parent process can read it without waiting for more.
-            lines = [f"{name}: {url or 'none'}" for name, url in urls.items()]
-            print(json.dumps(urls) if args.json else "\n".join(lines), flush=True)
-            stop_at = time.monotonic() + (math.inf if args.seconds is None else args.seconds)
-            while not caught and time.monotonic() < stop_at and not emulator.wait(_POLL_S):
-                pass
-    finally:
-        for stop, handler in before.items():
-            signal.signal(stop, handler)
+    with caught_stops() as caught, emulator:
+        urls = {"transceiver": emulator.transceiver_url, "interlock": emulator.interlock_url}
+        # JSON goes on one line, so that a parent process can read it without waiting for more.
+        lines = [f"{name}: {url or 'none'}" for name, url in urls.items()]
+        print(json.dumps(urls) if args.json else "\n".join(lines), flush=True)
+        stop_at = time.monotonic() + (math.inf if args.seconds is None else args.seconds)
+        while not caught and time.monotonic() < stop_at and not emulator.wait(_POLL_S):
+            pass
     for path in emulator.recordings:
         print(f"recorded {path}", file=sys.stderr)
     return Exit.HOLDS

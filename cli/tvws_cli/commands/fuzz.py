@@ -12,7 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from tvws_cli.output import Exit, add_json_option, print_json, progress
+from tvws_cli.options import DEVICES, how_many
+from tvws_cli.output import STATUS, add_json_option, print_json, progress
 
 if TYPE_CHECKING:
     from tvws_proofs.fuzz.campaign import Subject
@@ -23,19 +24,22 @@ tvws fuzz --timelines 20000 --shard 1/4
 tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl"""
 
 _ANTENNA_TIMELINES = 200
-_MOST_TIMELINES = 10**8
-_STATUS = {"holds": Exit.HOLDS, "violated": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--seed", type=int, default=0, metavar="N", help="chooses the timelines (default 0)")
-    add("--timelines", type=_count, metavar="N", help="over all shards (default: until conclusive)")
+    add(
+        "--timelines",
+        type=how_many,
+        metavar="N",
+        help="over all shards (default: until conclusive)",
+    )
     add("--shard", type=_shard, default=(1, 1), metavar="I/N", help="run part I, from 1, of N")
     add(
         "--device",
         action="append",
-        choices=("fixed", "mode2", "mode1"),
+        choices=DEVICES,
         help="test this type only; may be repeated",
     )
     add(
@@ -96,7 +100,7 @@ def _fuzz(args: argparse.Namespace) -> int:
     if failure is not None:
         write_timeline(args.out, failure.settings, failure.events)
         print(f"the timeline is in {args.out}", file=sys.stderr)
-    return _STATUS[campaign.result]
+    return STATUS[campaign.result]
 
 
 def _fuzz_antenna(args: argparse.Namespace) -> int:
@@ -126,7 +130,7 @@ def _fuzz_antenna(args: argparse.Namespace) -> int:
             *(violations or ["Nothing was radiated outside a permit."]),
             sep="\n",
         )
-    return _STATUS[result]
+    return STATUS[result]
 
 
 def _subject(args: argparse.Namespace) -> "Subject":
@@ -158,12 +162,6 @@ def _load(name: str) -> "ControllerFactory":
     if not callable(factory):
         raise InputError(f"{quote(name)} is not a class or a function", advice=advice)
     return factory
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or not 1 <= int(text) <= _MOST_TIMELINES:
-        raise argparse.ArgumentTypeError(f"`{text}` is not a number from 1 to {_MOST_TIMELINES}")
-    return int(text)
 
 
 def _shard(text: str) -> tuple[int, int]:

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tvws_cli.capture_options import LAYOUT_OPTIONS, hertz
-from tvws_cli.output import Exit, add_json_option, print_json, progress
+from tvws_cli.options import add_device_and_channel_options
+from tvws_cli.output import STATUS, add_json_option, print_json, progress
 
 if TYPE_CHECKING:
     from tvws_radio.measure import Measurement, Setup
@@ -40,23 +41,12 @@ _GROUPS = {
     "the bench": _BENCH_OPTIONS,
     "where a file does not say": _TRACE_OPTIONS + LAYOUT_OPTIONS,
 }
-_EXITS = {"pass": Exit.HOLDS, "fail": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
 _ROW = "{:<21}{:>10}{:>11}{:>11}{:>11}  {}"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="traces or recordings")
-    parser.add_argument(
-        "--device", required=True, type=str.lower, choices=("fixed", "mode2", "mode1")
-    )
-    parser.add_argument(
-        "--channel",
-        required=True,
-        type=int,
-        action="append",
-        metavar="N",
-        help="the TV channel in use; repeat it for bonded channels",
-    )
+    add_device_and_channel_options(parser)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write a .png or .svg")
     add_json_option(parser)
     for title, options in _GROUPS.items():
@@ -81,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         _print_text(result)
     if args.plot:
         save_plot(result, args.plot)
-    return _EXITS[result.verdict]
+    return STATUS[result.verdict]
 
 
 def _setups(args: argparse.Namespace) -> "list[Setup]":

@@ -6,21 +6,18 @@ kill 95% of those that differ. The whole run takes several minutes.
 
 import argparse
 
-from tvws_cli.output import Exit, add_json_option, print_json, progress
+from tvws_cli.options import how_many
+from tvws_cli.output import STATUS, add_json_option, print_json, progress
 
 EXAMPLE = """tvws mutants --clause 6.1.3.3
 tvws mutants --json > mutants.json"""
-
-_STATUS = {"holds": Exit.HOLDS, "violated": Exit.VIOLATED, "inconclusive": Exit.INCONCLUSIVE}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--clause", action="append", help="only this clause or section; may be repeated")
-    add(
-        "--sample", type=_positive, metavar="N", help="N of the table's mutants and N of the rules'"
-    )
-    add("--timelines", type=_positive, default=1500, metavar="N", help="default %(default)s")
+    add("--sample", type=how_many, metavar="N", help="N of the table's mutants and N of the rules'")
+    add("--timelines", type=how_many, default=1500, metavar="N", help="default %(default)s")
     add("--seed", type=int, default=0, metavar="N", help="chooses the timelines and the sample")
     add_json_option(parser)
 
@@ -36,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     progress("")
     if args.json:
         print_json(mutation.as_json())
-        return _STATUS[mutation.result]
+        return STATUS[mutation.result]
     for fate in (*mutation.table, *mutation.rules):
         if fate.result == "undecided":
             print(f"undecided by the proofs: {fate.name}")
@@ -52,10 +49,4 @@ def run(args: argparse.Namespace) -> int:
             mutation.counts
         )
     )
-    return _STATUS[mutation.result]
-
-
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"`{text}` is not a whole number above 0")
-    return int(text)
+    return STATUS[mutation.result]

@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from tvws_cli.options import DEVICES
 from tvws_cli.output import Exit, add_json_option, print_json
 
 EXAMPLE = """tvws profile create unit.toml --device mode1
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     create = action(
         _create, "create unit.toml --device fixed --database https://db.example/paws ca.pem"
     )
-    create.add_argument("--device", required=True, choices=("fixed", "mode2", "mode1"))
+    create.add_argument("--device", required=True, choices=DEVICES)
     create.add_argument(
         "--database",
         nargs=2,

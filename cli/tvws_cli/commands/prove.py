@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tvws_cli.output import Exit, add_json_option, count, print_json, progress
+from tvws_cli.output import STATUS, add_json_option, count, print_json, progress
 
 if TYPE_CHECKING:
     from tvws_proofs.obligation import Obligation
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = """tvws prove --junit proofs.xml
 tvws prove --clause 6.1.3.3 --smtlib queries/"""
-
-_STATUS = {"holds": Exit.HOLDS, "refuted": Exit.VIOLATED, "unknown": Exit.INCONCLUSIVE}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(proofs.as_json())
     else:
         _tell(proofs, args.out)
-    return _STATUS[proofs.result]
+    return STATUS[proofs.result]
 
 
 def _tell(proofs: "Proofs", out: Path) -> None:

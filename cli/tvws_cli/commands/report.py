@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tvws_cli.capture_options import hertz
+from tvws_cli.options import DEVICES
 from tvws_cli.output import Exit, add_json_option, print_json, progress
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
     add("--profile", type=Path, metavar="FILE", help="the device's type, names and declarations")
-    add("--device", choices=("fixed", "mode2", "mode1"), help="without a profile (default mode2)")
+    add("--device", choices=DEVICES, help="without a profile (default mode2)")
     add("--complete", action="store_true", help="exit with 3 while a required row is open")
     add_json_option(parser)
     add = parser.add_argument_group("your evidence").add_argument

@@ -7,15 +7,10 @@ file can change that key, the databases, the limits or the clock. See docs/deplo
 import argparse
 import logging
 
+from tvws_cli.options import add_seconds_option
 from tvws_cli.output import Exit
 
 EXAMPLE = "tvws run unit.toml owner.toml --state /var/lib/tvws --socket /run/tvws/payload"
-
-
-def seconds(text: str) -> float:
-    if not 0 <= (value := float(text)) <= 1e9:
-        raise ValueError
-    return value
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument(
         "--socket", metavar="PATH", help="send what is written to this local socket"
     )
-    add("--seconds", type=seconds, help="stop after this long")
+    add_seconds_option(parser)
     add("--verbose", action="store_true", help="log every burst and update")
 
 

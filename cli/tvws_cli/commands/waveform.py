@@ -1,4 +1,4 @@
-"""Write a payload as OFDM bursts, at the highest lawful power for an ideal front end.
+"""Write a payload as OFDM bursts, as strong as the limits let an ideal front end send them.
 
 The result is a SigMF recording, NAME.sigmf-meta and NAME.sigmf-data, in cf32_le. The mean
 of I² + Q² is the EIRP in mW, summed over bonded channels. A short payload is padded to 40 ms,
@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tvws_cli.options import add_device_and_channel_options
 from tvws_cli.output import Exit, add_json_option, count, print_json, progress
 
 if TYPE_CHECKING:
@@ -19,17 +20,7 @@ EXAMPLE = "tvws waveform --device fixed --channel 39 --channel 40 --payload hell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--device", required=True, type=str.lower, choices=("fixed", "mode2", "mode1")
-    )
-    parser.add_argument(
-        "--channel",
-        required=True,
-        type=int,
-        action="append",
-        metavar="N",
-        help="a TV channel; repeat it to bond neighbours",
-    )
+    add_device_and_channel_options(parser)
     parser.add_argument(
         "--payload",
         required=True,
