@@ -65,7 +65,7 @@ class PositionLost(_Event):
 
 
 class Connect(_Event):
-    """A master's connection to a database. Later exchanges are with that peer."""
+    """A master reaches a database, which is its peer from here on."""
 
     event: Literal["connect"] = "connect"
     authorised: StrictBool
@@ -84,7 +84,7 @@ class Request(_Event):
 
 
 class Registration(_Event):
-    """The database's answer to a fixed device's last request."""
+    """Whether the database registered the fixed device that last asked."""
 
     event: Literal["registration"] = "registration"
     ok: StrictBool

@@ -1,4 +1,4 @@
-"""Where the specification conflicts or is silent, and the reading that tvws takes.
+"""The specification's contradictions and gaps, and how tvws settles each.
 
 Of two possible readings, the one that radiates less is taken.
 """
@@ -55,7 +55,7 @@ READINGS = (
         ("5.3.1",),
         "The clause protects neighbouring channels in broadcast use, and its footnote two "
         "channels on each side. Neither covers bonded channels or the ends of a band.",
-        "The limit runs from each edge of the channel or bonded group to 2.5 bandwidths from its "
+        "The limit covers all outside the channel or bonded group, up to 2.5 bandwidths from its "
         "centre, whether that spectrum is in use or not.",
     ),
     Reading(
@@ -80,8 +80,8 @@ READINGS = (
     Reading(
         "first-contact",
         ("6.1.2.3", "6.1.2.5", "6.1.2.8"),
-        "A mode I device has to send its identifier before it is allowed to send, and a fixed "
-        "device may register over the air before it is registered.",
+        "A mode I device has to send its identifier before it is allowed to send, and under "
+        "6.1.2.5 an unregistered fixed device has to transmit in order to register.",
         "For 60 s after parameters were sent to it, such a device may send its identification "
         "within them, and nothing else; a fixed device must know its position. Data from mode I "
         "needs a contact verification signal that arrives while it holds parameters, after it "
@@ -103,7 +103,7 @@ READINGS = (
         "A fix may be 50 m out, so a device that measures 100 m from the reported point may "
         "stand 150 m from it.",
         "Measured distance plus present accuracy must be within L_VAL, itself capped at 100 m. "
-        "A fix that is worse than 50 m, stale, estimated or simulated counts as none. A good fix "
+        "Old, dead-reckoned and simulated fixes do not count, nor any over 50 m out. A good fix "
         "inside L_VAL lets transmission resume. A fixed device meets the test against both its "
         "reported and its registered position, and keeps its last good fix when GNSS fails.",
     ),
@@ -144,8 +144,8 @@ READINGS = (
         "Requests, grants, confirmations and registrations count only on a connection that is "
         "both authorised and authenticated; on another they change nothing, and parameters "
         "already held stand. A revocation counts whoever sends it. A restart forgets the "
-        "connection, parameters, clients, a reported identifier and a mode II fix; a fixed "
-        "device keeps its position and registration.",
+        "connection, parameters, clients, a reported identifier and a mode II fix, but not "
+        "where a fixed device is or is registered.",
     ),
     Reading(
         "answered-request",

@@ -275,10 +275,13 @@ def _choose_sheet(path: str | PathLike[str], sheets: list[Any], name: str | None
 
 
 def _has_figures(path: str | PathLike[str], sheet: Any) -> bool:
-    return sum(
-        len(cells) > 1 and any(is_number(cell) or isinstance(cell, date) for cell in cells)
-        for _, cells in _head(_sheet_rows(path, sheet))
-    ) > 1
+    return (
+        sum(
+            len(cells) > 1 and any(is_number(cell) or isinstance(cell, date) for cell in cells)
+            for _, cells in _head(_sheet_rows(path, sheet))
+        )
+        > 1
+    )
 
 
 def _sheet_rows(path: str | PathLike[str], sheet: Any) -> Iterator[Row]:

@@ -38,7 +38,7 @@ def test_no_rule_can_be_voided_unnoticed():
 
 
 def test_a_seeded_sample_dies_by_proof_and_by_timelines(tvws):
-    result = tvws("mutants", "--sample", 12, "--timelines", 150, "--json")
+    result = tvws("mutants", "--sample", 12, "--timelines", 400, "--json")
     counts = result.json["counts"]
     assert result.status == 0
     assert counts["killed"] + counts["equivalent"] == counts["table"] == 12

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--clause", action="append", help="only this clause or section; may be repeated")
     add("--sample", type=how_many, metavar="N", help="N of the table's mutants and N of the rules'")
-    add("--timelines", type=how_many, default=1500, metavar="N", help="default %(default)s")
+    add("--timelines", type=how_many, default=1000, metavar="N", help="default %(default)s")
     add("--seed", type=int, default=0, metavar="N", help="chooses the timelines and the sample")
     add_json_option(parser)
 

@@ -1,6 +1,6 @@
 """The controller, as one table.
 
-The `transitions` machine, the z3 transition relation and the diagram are all made from it, so
+It is the only source of the running machine, of what z3 reasons about, and of the diagram, so
 behaviour belongs here and nowhere else. It shares inputs and limits with the rules but none of
 their terms: that the two agree is what `tvws prove` shows.
 
