@@ -1,14 +1,19 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import runpy
 import shlex
+import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from tvws_cli.dispatch import COMMANDS, _parser
 from tvws_proofs import assumptions
+from tvws_radio import read_emissions
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,6 +62,26 @@ def test_python_examples_run(name, checkout, capsys):
     (code,) = blocks(ROOT / "docs" / name, "python")
     exec(code, {})
     assert capsys.readouterr().out
+
+
+def test_the_bench_recipe_sends_its_payload(tmp_path):
+    (script,) = blocks(ROOT / "docs" / "deploying.md", "bash")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        script = script.replace("8443", str(probe.getsockname()[1]))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        timeout=180,
+    )
+    assert "6 bytes of payload went out" in done.stderr
+    assert "0 violations" in done.stdout
+    assert [e.centre_hz for e in read_emissions(tmp_path / "antenna") if e.source == "burst"] == [
+        690e6
+    ]
 
 
 def test_the_embedding_example_ends_with_a_refusal(capsys):

@@ -69,7 +69,7 @@ def _parser(chosen: str | None) -> _Parser:
             module = importlib.import_module(f"tvws_cli.commands.{name}")
             command.description = module.__doc__
             command.epilog = "example:\n  " + module.EXAMPLE.replace("\n", "\n  ")
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, command=name)
             module.add_arguments(command)
     return parser
 
@@ -93,6 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: argparse.Namespace) -> int:
     from tvws_spec.errors import InputError, printable
 
+    usual_advice = f"see `tvws {args.command} --help`"
     try:
         status = int(args.run(args))
         sys.stdout.flush()
@@ -103,10 +104,12 @@ def _run(args: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except InputError as error:
-        return _fail(str(error), error.advice and printable(error.advice), Exit.UNUSABLE_INPUT)
+        return _fail(str(error), printable(error.advice or usual_advice), Exit.UNUSABLE_INPUT)
     except OSError as error:
         cause = InputError((error.strerror or str(error)).lower(), file=error.filename)
-        return _fail(str(cause), None, Exit.UNUSABLE_INPUT)
+        return _fail(
+            str(cause), "check the path, and that you may read or write it", Exit.UNUSABLE_INPUT
+        )
     except Exception as error:
         if os.environ.get("TVWS_TRACEBACK"):
             raise
@@ -115,8 +118,6 @@ def _run(args: argparse.Namespace) -> int:
     return status
 
 
-def _fail(message: str, advice: str | None, status: Exit) -> int:
-    print(f"tvws: {message}", file=sys.stderr)
-    if advice:
-        print(advice, file=sys.stderr)
+def _fail(message: str, advice: str, status: Exit) -> int:
+    print(f"tvws: {message}\n{advice}", file=sys.stderr)
     return status

@@ -22,7 +22,7 @@ _FIRST_BASELINE_S = 0.002
 _LONGEST_BASELINE_S = 10.0
 _UNAMBIGUOUS_S = WRAP / MICROSECONDS / 2
 _MOST_STALE_BYTES = 4096
-_ADVICE = "check its cable and power, and that it runs interlock_firmware.py"
+_ADVICE = "check that the ports are not swapped, its cable and power, and that it has the firmware"
 
 
 class Reading(NamedTuple):

@@ -15,8 +15,9 @@ from tvws_radio.guard import Levels, bounds, measure
 from tvws_radio.modem import Layout
 from tvws_radio.modem.constellation import MODULATIONS, Modulation
 from tvws_radio.modem.modulator import modulate
-from tvws_spec import InputError, Settings, usable_channels
+from tvws_spec import InputError, Settings
 from tvws_spec.limits import EIRP_DBM, PSD_DBM
+from tvws_spec.plan import refuse_closed
 
 MAX_PAYLOAD_BYTES = 32 * 2**20
 
@@ -102,13 +103,7 @@ def write_waveform(
 # enforces: 5.1.4
 def _most(settings: Settings, layout: Layout) -> Allowance:
     """What the specification allows where no database asks for less."""
-    usable = usable_channels(aso=settings.aso, imt=settings.imt)
-    for number in layout.numbers:
-        if number not in usable:
-            raise InputError(
-                f"channel `{number}` is not open to white space devices (5.1.4)",
-                advice=f"under this channel plan, use {', '.join(map(str, usable))}",
-            )
+    refuse_closed(layout.numbers, aso=settings.aso, imt=settings.imt)
     psd_dbm = PSD_DBM[settings.device][layout.channels[0].band]
     table_2 = Reason(("5.2.1",), "Table 2")
     return Allowance(

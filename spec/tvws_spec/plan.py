@@ -55,6 +55,17 @@ def usable_channels(*, aso: bool = True, imt: bool = True) -> tuple[int, ...]:
     return tuple(sorted(listed - BLOCKED_FOR_FIELD_TESTS - BLOCKED_FOR_MICROPHONES))
 
 
+def refuse_closed(numbers: Iterable[int], *, aso: bool, imt: bool) -> None:
+    """Raise for a channel outside this plan."""
+    usable = usable_channels(aso=aso, imt=imt)
+    for number in numbers:
+        if number not in usable:
+            cause = f"channel `{number}` is not open to white space devices (5.1.4)"
+            raise InputError(
+                cause, advice=f"under this channel plan, use {', '.join(map(str, usable))}"
+            )
+
+
 def bonded(numbers: Iterable[int]) -> tuple[Channel, ...]:
     """The channels of one nominal channel (5.1.1), lowest first: they must be neighbours."""
     ordered = sorted(set(numbers))

@@ -48,7 +48,8 @@ def sniff_encoding(head: bytes) -> str:
 
 def unreadable(path: str | PathLike[str], error: OSError) -> InputError:
     """The error for a file that the system would not open or read."""
-    return InputError(f"cannot read it: {(error.strerror or str(error)).lower()}", file=path)
+    cause = f"cannot read it: {(error.strerror or str(error)).lower()}"
+    return InputError(cause, file=path, advice="check the path, and that you may read the file")
 
 
 def read_lines(path: str | PathLike[str]) -> Iterator[tuple[int, str]]:

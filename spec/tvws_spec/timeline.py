@@ -53,6 +53,8 @@ def parse_timeline(lines: Iterable[tuple[int, str]], file: str | PathLike[str]) 
             try:
                 settings = parse_header(_load_object(line))
             except InputError as error:
+                if not line.lstrip().startswith(("{", "[")):
+                    error.advice = f"{_HEADER_ADVICE}; only `tvws audit` reads tables"
                 raise _placed(error, file, number) from None
             return Timeline(settings, in_order(_parse_events(rest, file), file))
     raise InputError("the file is empty", file=file, line=1, advice=_HEADER_ADVICE)

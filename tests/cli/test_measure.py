@@ -31,6 +31,26 @@ def test_json_names_its_evidence_and_reads_back(tvws, lawful, tmp_path):
         read_measurement(tmp_path / "result.json")
 
 
+@pytest.mark.clause("5.1.4")
+def test_a_closed_channel_is_never_passed(tvws, lawful, tmp_path):
+    files = []
+    for name, span in (("low", (30e6, 1e9, 100e3)), ("high", (1e9, 4e9, 1e6))):
+        points = range(int(span[0]), int(span[1]) + 1, int(span[2]))
+        rows = "".join(f"{hz},{-2 if 502.3e6 < hz < 509.7e6 else -120}\n" for hz in points)
+        files.append(tmp_path / f"{name}.csv")
+        files[-1].write_text(f"Frequency (Hz),Level (dBm)\n{rows}")
+    words = "measure", *files, "--device", "mode2", "--channel", 25, "--rbw", "100k", "--rbw", "1M"
+    result = tvws(*words, "--json")
+    assert {check["verdict"] for check in result.json["checks"]} == {"pass"}
+    assert (result.status, result.json["closed_channels"]) == (1, [25])
+    assert "5.1.4: channel 25 is not open" in tvws(*words).out
+    gone_to_imt = tvws("measure", lawful, "--device", "mode2", "--channel", "49", "--json")
+    (tmp_path / "49.json").write_text(gone_to_imt.out)
+    result = tvws("report", "--out", tmp_path / "d", "--measurement", tmp_path / "49.json")
+    assert result.status == 2
+    assert "49.json: channel `49` is not open" in result.err
+
+
 def test_options_go_to_each_file_and_the_status_follows_the_verdict(tvws, tmp_path):
     low = table(tmp_path / "low.csv", sweep(30e6, 1e9, 100e3, 100e3))
     high = table(tmp_path / "high.csv", sweep(1e9, 4e9, 1e6, 1e6))

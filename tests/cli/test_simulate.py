@@ -70,7 +70,17 @@ def test_a_real_radio_is_not_given_a_timelines_made_up_grants(tvws, timeline, mo
     assert "cabled bench" in result.err
 
 
-def test_a_missing_file_is_one_line(tvws, tmp_path):
+def test_a_table_of_events_is_pointed_to_audit(tvws):
+    table = TIMELINES[0].parents[2] / "examples" / "log.csv"
+    for command in ("simulate", "inspect"):
+        result = tvws(command, table)
+        assert result.status == 2
+        assert "`tvws audit` reads" in result.err
+
+
+def test_a_missing_file_is_one_line_and_then_advice(tvws, tmp_path):
     result = tvws("simulate", tmp_path / "none")
     assert result.status == 2
-    assert result.err == f"tvws: {tmp_path / 'none'}: cannot read it: no such file or directory\n"
+    error, advice = result.err.splitlines()
+    assert error == f"tvws: {tmp_path / 'none'}: cannot read it: no such file or directory"
+    assert advice.startswith("check the path")

@@ -186,6 +186,12 @@ def test_the_command_writes_a_refutation_that_simulate_replays(tvws, monkeypatch
     assert tvws("simulate", timeline).status == 1
 
 
+def test_a_clause_that_no_proof_covers_is_not_passed(tvws):
+    result = tvws("prove", "--clause", "4.2.2")
+    assert result.status == 2
+    assert "nothing to prove: `4.2.2` rests on a declaration" in result.err
+
+
 def test_the_command_filters_by_clause_and_exports(tvws, tmp_path):
     result = tvws("prove", "--clause", "§6.1.4.4", "--json", "--smtlib", tmp_path)
     obligations = result.json["obligations"]

@@ -42,7 +42,7 @@ def _describe(args: argparse.Namespace) -> dict[str, Any]:
     from tvws_radio.captures.kinds import Hints, kind_of
 
     hints = Hints(**{field: getattr(args, field) for _, field, _ in LAYOUT_OPTIONS})
-    match kind_of(args.file, hints):
+    match "timeline" if Path(args.file).is_dir() else kind_of(args.file, hints):
         case "timeline":
             return _timeline(args.file)
         case "paws":
@@ -64,9 +64,9 @@ def _describe(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _timeline(path: Path) -> dict[str, Any]:
-    from tvws_spec import read_timeline
+    from tvws_device import JournalReader
 
-    timeline = read_timeline(path)
+    timeline = JournalReader(path).timeline()
     counts: Counter[str] = Counter()
     first = last = None
     for _, event in timeline.events:

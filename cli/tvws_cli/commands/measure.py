@@ -61,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.plot:
         plot_format(args.plot)  # refuse a bad name before the long part
+        args.plot.parent.mkdir(parents=True, exist_ok=True)
     result = measure(args.files, args.device, args.channel, _setups(args), progress=progress)
     progress("")
     if args.json:
@@ -106,6 +107,9 @@ def _print_text(result: "Measurement") -> None:
         print("(an inconclusive value is only the worst that was seen)")
     print(f"\nETSI emission class {result.emission_class.summary}")
     remarks = [f"{c.clause}: {text}" for c in result.checks for text in c.notes + c.reasons]
+    remarks += [
+        f"5.1.4: channel {n} is not open to white space devices" for n in result.closed_channels
+    ]
     advice = dict.fromkeys(text for check in result.checks for text in check.advice)
     asks = [text for text in result.missing if not any(text.endswith(known) for known in advice)]
     for title, lines in (("why", remarks), ("next", [*asks, *advice])):

@@ -38,9 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tvws_proofs.junit import junit_xml
     from tvws_proofs.prove import prove
+    from tvws_spec.errors import InputError, quote
     from tvws_spec.rules import rules_in
 
     only = args.clause and list(dict.fromkeys(r for c in args.clause for r in rules_in(c)))
+    if only and not any(rule.evidence == "proof" for rule in only):
+        kinds = " or a ".join(dict.fromkeys(rule.evidence for rule in only))
+        cause = f"nothing to prove: {quote(', '.join(args.clause))} rests on a {kinds}"
+        raise InputError(cause, advice="`tvws trace` shows its evidence")
     for folder in filter(None, (args.smtlib, args.witnesses, args.junit and args.junit.parent)):
         folder.mkdir(parents=True, exist_ok=True)
     proofs = prove(only, on_progress=progress)

@@ -95,8 +95,8 @@ def _line(entry: Entry, rows: list[Row], device: Device, profile: Profile | None
         description = getattr(profile.descriptions, entry.description).strip() if profile else ""
         if not description:
             lacks.append(("a description", f"`descriptions.{entry.description}` in the profile"))
-    if entry.section == "1.2" and not profile:
-        lacks.append(("a signed profile", "a profile that states the type"))
+    if entry.section in ("1.2", "6.3") and not profile:
+        lacks.append(("a signed profile", "a signed profile for the device"))
     if entry.section == "6.3" and profile:
         if (status := profile.status()) != "signed":
             lacks.append(("a signed profile", f"a signature, as {STATUS_TEXT[status]}"))

@@ -24,6 +24,7 @@ from tvws_proofs.traceability.records import parse_record, read_record
 from tvws_proofs.traceability.results import read_junit
 from tvws_spec.errors import InputError, printable
 from tvws_spec.limits import Device
+from tvws_spec.settings import Settings
 from tvws_spec.telling import DEVICE_NAMES
 
 DEFAULT_DEVICE: Device = "mode2"
@@ -97,6 +98,7 @@ def assemble(inputs: Inputs, on_progress: Callable[[str], None]) -> Dossier:
     files = [(given.name, given.sha256()) for given in inputs.files]
     profile = load_profile(inputs.profile) if inputs.profile else None
     device, links = _device(inputs, profile), Links()
+    settings = profile.settings if profile else Settings(device=device)
     results = [(read_junit(given.path, links), given) for given in inputs.junit]
     shown: list[Exhibit] = [
         exhibits.of_record(read_record(g.path), g.name) for g in inputs.evidence
@@ -107,7 +109,7 @@ def assemble(inputs: Inputs, on_progress: Callable[[str], None]) -> Dossier:
         for log in inputs.logs or [simulation.simulated_log(device, Path(name))]:
             shown.append(exhibits.of_log(log, device))
         for source in inputs.measurements or [simulation.simulated_capture(device, Path(name))]:
-            shown.append(exhibits.of_measurement(source, device))
+            shown.append(exhibits.of_measurement(source, settings))
     if inputs.proofs or not any(exhibit.kind == "proof" for exhibit in shown):
         proofs = inputs.proofs or prove(on_progress=lambda step: on_progress(f"proving: {step}"))
         shown.insert(0, exhibits.of_record(parse_record(proofs.as_json()), "Proofs of this run"))

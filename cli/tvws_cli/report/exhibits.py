@@ -19,8 +19,9 @@ from tvws_radio.measure.mask import Mask
 from tvws_spec import Event, InputError, limits
 from tvws_spec.language.expr import BOOL, variables
 from tvws_spec.limits import Device
-from tvws_spec.plan import bonded
+from tvws_spec.plan import bonded, refuse_closed
 from tvws_spec.rules import RULES
+from tvws_spec.settings import Settings
 from tvws_spec.telling import DEVICE_NAMES, number
 
 CHARTED_EVENTS = 20_000
@@ -88,11 +89,11 @@ def of_tests(cases: Sequence[Case], given: Given) -> TestExhibit:
     return TestExhibit("test", given.name, given.simulated, outcome, summary, items, failures)
 
 
-def of_measurement(source: Given | Capture, device: Device) -> MeasuredExhibit:
+def of_measurement(source: Given | Capture, settings: Settings) -> MeasuredExhibit:
     files = source.files if isinstance(source, Capture) else [source]
     if isinstance(source, Capture):
         paths = [given.path for given in files]
-        result = measure(paths, source.device or device, source.channels, source.setup)
+        result = measure(paths, source.device or settings.device, source.channels, source.setup)
     else:
         result = read_measurement(source.path)
     name = ", ".join(given.name for given in files)
@@ -102,6 +103,7 @@ def of_measurement(source: Given | Capture, device: Device) -> MeasuredExhibit:
     result = result.model_copy(update={"simulated": simulated, "sources": tuple(sources)})
     try:
         mask = Mask(result.device, bonded(result.channels))
+        refuse_closed(result.channels, aso=settings.aso, imt=settings.imt)
     except InputError as error:
         error.file = str(files[0].path)
         raise

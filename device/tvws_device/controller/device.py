@@ -113,6 +113,7 @@ class Device:
             baudrate=profile.module.baud,
             clock=clock,
         )
+        log.info("connecting to the module, to mute it")
         gate.silence = stack.enter_context(module).silence
         self.sender = Sender(gate, module, profile.module, stack.enter_context(self._payload))
         jobs: dict[str, Callable[[], None]] = {
@@ -206,6 +207,9 @@ class Device:
         except JournalError as error:
             self._failures.append(error)
         else:
+            log.info(
+                "%d bytes of payload went out, in %d bursts", self.sender.bytes, self.sender.bursts
+            )
             log.info("stopped; the journal ends at hash %s", self.journal.head)
 
 

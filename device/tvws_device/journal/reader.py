@@ -61,6 +61,8 @@ class JournalReader:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self._path = Path(path)
+        if (self._path / "journal").is_dir():  # a device's state folder
+            self._path /= "journal"
         self._files = segment_paths(self._path) if self._path.is_dir() else [self._path]
         if not self._files:
             advice = "give a timeline file, or the folder that holds 00000001.jsonl and so on"

@@ -252,7 +252,7 @@ _PURPOSE = (
     Guard(
         name="short burst",
         need=DURATION <= i.MAX_BURST,
-        says="the burst lasts {}, limit {} so that it can stop promptly",
+        says="the burst lasts {}, limit {} (`max_burst_s`) so that it can stop promptly",
         shows=(DURATION, i.MAX_BURST),
         rules=("6.1.3.2/short-bursts", "6.1.4.2/short-bursts"),
     ),

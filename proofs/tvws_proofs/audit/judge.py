@@ -15,6 +15,7 @@ from tvws_spec.units import CENTIBELS, MICROSECONDS, down, up
 MAX_OVERLAPPING_BURSTS = 10_000
 
 _AHEAD = 5 * MICROSECONDS
+_GENERAL_CLAUSES = ("6.1a", "6.1b")  # named last, as they say least
 _MOST_SHAPES = 256
 _NEVER = float("inf")
 
@@ -160,6 +161,7 @@ class Judge:
     def _unlawful(self, burst: _Burst, broken: list[Rule], at: int, how: str) -> Violation:
         # A duty that silence would have excused is now broken too.
         excusable = tuple(duty for duty in self._monitor.duties if duty.excused_by_silence)
+        broken.sort(key=lambda rule: rule.clause in _GENERAL_CLAUSES)
         missed = self._failing(excusable, [_view(at, at)], burst.event)
         what = tell(burst.event, self._device) + how
         violation = self._violation(burst.line, burst.event.t, broken, what)

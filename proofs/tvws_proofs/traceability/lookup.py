@@ -63,7 +63,7 @@ def _word(query: str) -> Answer:
         rule: " ".join([text, *rule.definitions, *(read[name] for name in rule.readings)]).lower()
         for rule, text in own.items()
     }
-    words = query.lower().split()
+    words = query.lower().replace("l_value", "l_val").split()
     for texts in (own, wider) if words else ():
         if found := tuple(r for r, text in texts.items() if all(word in text for word in words)):
             return Answer(query, related=found)

@@ -26,6 +26,7 @@ _TEXT_FORMS: tuple[tuple[_Form, str], ...] = (
     ("profile", r"""^[ \t]*format\s*=\s*["']tvws-profile"""),
     ("nmea", r"\$[A-Z]{2}(GGA|RMC|GLL|GNS|GS[ATV]|VTG|ZDA|TXT),"),
 )
+_EVENT_HEADINGS = r'^"?(t|time|timestamp)"?[,;\t]"?event"?[,;\t]'
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _NAMES = {
     "timeline": "a timeline",
@@ -120,6 +121,11 @@ def _form(path: str | PathLike[str], hints: Hints) -> _Form:
     if text.lstrip().startswith("{"):
         cause = "it is JSON, but not SigMF metadata, a timeline or a PAWS reply"
         raise InputError(cause, file=path)
+    if re.search(_EVENT_HEADINGS, text, re.IGNORECASE | re.MULTILINE):
+        raise InputError("it is a table of events", file=path, advice="`tvws audit` reads it")
+    if re.search(r"""^[ \t]*format\s*=\s*["']tvws-""", text, re.MULTILINE):
+        advice = "`tvws run` checks an owner's file, and `tvws database` a scenario"
+        raise InputError("it is a settings file of another command", file=path, advice=advice)
     return "trace"
 
 

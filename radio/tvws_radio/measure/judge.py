@@ -21,7 +21,7 @@ from tvws_radio.measure.view import View
 from tvws_radio.spectrum import to_dbm
 from tvws_spec.errors import InputError, printable, quote
 from tvws_spec.limits import DEVICES, Device
-from tvws_spec.plan import bonded
+from tvws_spec.plan import bonded, usable_channels
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
 _POINTS_IN_DOMAIN = 500
@@ -60,9 +60,13 @@ def measure(
         check_zones("5.3.2", views, mask),
     )
     missing = (f"{v.name}: {d.reason}: {d.advice}" for v in views for d in v.unknowns)
+    verdict = min((check.verdict for check in checks), key=_WORST_FIRST.index)
+    ever_open = usable_channels(aso=True, imt=False)
+    closed = tuple(channel.number for channel in mask.channels if channel.number not in ever_open)
     return Measurement(
         format="tvws-measurement/1",
-        verdict=min((check.verdict for check in checks), key=_WORST_FIRST.index),
+        verdict="fail" if closed and verdict == "pass" else verdict,
+        closed_channels=closed,
         device=device,
         channels=tuple(channel.number for channel in mask.channels),
         simulated=any(source.simulated for source in sources),

@@ -83,6 +83,8 @@ class Measurement(_Frozen):
     verdict: Verdict
     device: Device
     channels: tuple[int, ...] = Field(min_length=1)
+    # Those that no plan of Table 1 opens. Lawful levels there are still no pass (5.1.4).
+    closed_channels: tuple[int, ...] = ()
     # Whether any file says that it was made by simulation.
     simulated: bool
     checks: tuple[Check, ...]
