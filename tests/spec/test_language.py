@@ -66,6 +66,7 @@ def test_last_sees_the_present_event_and_before_does_not():
     [
         ((A | B) & ~C, "(a or b) and not c"),
         (A | (B & C), "a or (b and c)"),
+        (~A.named("it is late"), "not (it is late)"),
         (~(A & B), "not (a and b)"),
         (X - (X - Const(NUMBER, 1)), "x − (x − 1)"),
         (least(X, choose(A, X, X + X)), "min(x, (x if a, else x + x))"),

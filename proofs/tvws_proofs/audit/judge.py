@@ -7,6 +7,7 @@ from tvws_proofs.audit.monitor import Numbered, monitor_for
 from tvws_proofs.audit.violation import Cause, Violation
 from tvws_spec.errors import InputError
 from tvws_spec.events import Event, Request, Share, Stop, Transmit
+from tvws_spec.parameters import UNLIMITED
 from tvws_spec.rules.rule import Rule
 from tvws_spec.settings import Settings
 from tvws_spec.telling import number, tell
@@ -53,15 +54,18 @@ class Judge:
         monitor, memory, on_air = self._monitor, self._memory, self._on_air
         lawful: dict[tuple[object, ...], tuple[int, int]] = {}  # a shape's duration and last end
         nothing_due_until = -_NEVER
+        # A lawful burst is followed only if the next event falls inside it.
+        last: tuple[int, Transmit] | None = None
+        last_end = -UNLIMITED
         for self.events, numbered in enumerate(events, start=1):
             line, event = numbered
             t = event.t
             now = down(t, MICROSECONDS)
+            if now < last_end and last:
+                on_air.append(_Burst(*last, last_end))
+            last_end = -UNLIMITED
             if on_air:
-                if len(on_air) == 1 and on_air[0].end <= now and on_air[0].clear:
-                    on_air.clear()
-                else:
-                    yield from self._play_until(now)
+                yield from self._play_until(now)
             if now > nothing_due_until:
                 if monitor.duties_kept(memory, now + _AHEAD):
                     nothing_due_until = now + _AHEAD
@@ -77,11 +81,11 @@ class Judge:
                     if len(lawful) >= _MOST_SHAPES:
                         lawful.clear()
                     known = lawful[shape] = self._look_ahead(event, now)
-                burst = _Burst(line, event, now + known[0] + (now / MICROSECONDS < t))
-                if burst.end <= known[1] and not on_air:
-                    on_air.append(burst)
+                end = now + known[0] + (now / MICROSECONDS < t)
+                if end <= known[1] and not on_air:
+                    last, last_end = (line, event), end
                 else:
-                    yield from self._begin(burst, now)
+                    yield from self._begin(_Burst(line, event, end), now)
                 if purpose != "cease":  # no other burst changes the history
                     continue
             elif type(event) is Stop:  # nor does a stop

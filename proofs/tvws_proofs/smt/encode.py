@@ -13,7 +13,7 @@ Term = Any
 Answer = Literal["sat", "unsat", "unknown"]
 
 # Counted in solver steps, not seconds, so that a slow machine gets the same answers.
-STEP_LIMIT = 10_000_000
+STEP_LIMIT = 60_000_000
 
 
 def _connective(make: Callable[..., Any]) -> Callable[..., Term]:

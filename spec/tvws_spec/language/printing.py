@@ -87,6 +87,8 @@ def _show(expr: e.Expr, context: int, expand: bool) -> str:
     parts = [_show(arg, inner, expand) for arg in expr.args]
     if expr.op in ("add", "sub"):
         parts[0] = _show(expr.args[0], binding, expand)
+    if expr.op == "not" and " " in parts[0] and not parts[0].startswith("("):
+        parts[0] = f"({parts[0]})"
     if expr.op in ("and", "or"):
         text = wording.join(parts)
     else:
