@@ -406,5 +406,5 @@ _SHARE = (
 GUARDS = {
     "transmit": (NO_FAULT, *_STANDING, *_PLACE, *_TIME, *_PURPOSE, *_SPECTRUM, *_POWER),
     "request": (NO_FAULT, *_REQUEST),
-    "share": (*_SHARE, *_STANDING, *_PLACE, *_TIME),
+    "share": (NO_FAULT, *_SHARE, *_STANDING, *_PLACE, *_TIME),
 }

@@ -281,6 +281,12 @@ def nap(stage: Stage) -> Events:
             yield stage.wish()
         if dice.chance(0.3):
             yield stage.one_of(stage.request(), stage.confirm(), stage.grant())
+        elif dice.chance(0.3):  # a grant that would not have counted must drop nothing
+            if stage.extensions and dice.chance(0.5):
+                yield stage.grant(from_master=True)
+            else:
+                yield stage.connect(trusted=False)
+                yield stage.grant()
         yield from noise(stage, 0.35)
         stage.now += dice.pick(0, left // 4, left // 4, left * 2 // 3, left + SECOND)
         yield Wake(t=stage.t)
@@ -364,6 +370,10 @@ def restart(stage: Stage) -> Events:
         yield Clients(t=stage.t, ids=("a",))
         yield stage.request()
     yield from noise(stage, 0.3)
+    if stage.device == "fixed" and dice.chance(0.5):  # an answer to a request from before it
+        yield Registration(t=stage.t, ok=False)
+        yield Restart(t=stage.t)
+        yield Registration(t=stage.t, ok=True)
     yield Restart(t=stage.t)
     if dice.chance(0.4):
         yield stage.wish()
@@ -388,6 +398,8 @@ def step_clock(stage: Stage) -> Events:
         stage.now += dice.pick(CONTACT_PERIOD, 6 * HOUR, 24 * HOUR, 1000 * HOUR) + dice.nudge()
         yield stage.wish()
         return
+    if dice.chance(0.3):
+        yield Registration(t=stage.t, ok=False)
     stage.now -= dice.pick(1, 1, SECOND, HOUR)
     yield stage.one_of(stage.wish(), stage.any_event())
     stage.now += dice.pick(0, 1, SECOND, HOUR)
