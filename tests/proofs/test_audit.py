@@ -118,6 +118,11 @@ def test_a_repeated_burst_is_judged_anew_when_anything_changes(audit):
     ]
 
 
+def test_a_verdict_worked_out_ahead_covers_no_burst_that_ends_beyond_it(audit):
+    found = audit(*start(valid_until=7), burst(1, 3), burst(5.5, 3))
+    assert [(line, clauses[0]) for line, _, clauses in found] == [(7, "6.1.2")]
+
+
 def test_an_audit_sets_no_bound_on_a_bursts_length_and_skips_unsent_wishes(audit):
     assert audit(*start(), burst(1, 3600), burst(2, eirp_dbm=50, sent=False)) == []
 
@@ -150,6 +155,7 @@ def test_a_missed_cease_order(audit):
     assert audit(*start(), *ATTACHED, Revoke(t=5), burst(5.5, purpose="cease"), at(7)) == []
     assert audit(*start(), *ATTACHED, Revoke(t=5), PositionLost(t=5.5), at(7)) == []
     assert audit(*start(), Revoke(t=5), at(7)) == []
+    assert audit(*start(), *ATTACHED, Revoke(t=2), at(4)) == [(9, 3, ("6.1.3.2",))]
     assert audit(*start(valid_until=50), *ATTACHED, at(60)) == [(8, 50, ("6.1.3.3",))]
 
 
