@@ -40,6 +40,7 @@ def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdic
 
     Killed: its proof fails, and rightly, since on some timeline the real engine, so mutated,
     answers differently. z3 searches for that timeline unless `differs` already knows of one.
+    One that can act in the state `fault`, which the search never enters, needs no timeline.
     """
     failures = []
     for device in mutant.entry.devices:
