@@ -49,6 +49,11 @@ class _Event(Model):
     note: StrictStr | None = None
 
 
+class _Reply(_Event):
+    asked_at: Time | None = None
+    """From a database: the `t` of the request that this answers, if that is known."""
+
+
 class Position(_Event):
     """A fix or a surveyed position."""
 
@@ -65,11 +70,13 @@ class PositionLost(_Event):
 
 
 class Connect(_Event):
-    """A master reaches a database, which is its peer from here on."""
+    """A master reaches a database, or a client a master, which is its peer from here on."""
 
     event: Literal["connect"] = "connect"
     authorised: StrictBool
     authenticated: StrictBool
+    peer: StrictStr | None = None
+    """A name that tells it from other databases or masters."""
 
 
 class Request(_Event):
@@ -83,7 +90,7 @@ class Request(_Event):
     """Device parameters that it neither reports nor marks as unavailable (Table 3, note 2)."""
 
 
-class Registration(_Event):
+class Registration(_Reply):
     """Whether the database registered the fixed device that last asked."""
 
     event: Literal["registration"] = "registration"
@@ -98,7 +105,7 @@ class StoredRegistration(_Event):
     lon: Longitude
 
 
-class Grant(_Event):
+class Grant(_Reply):
     """Operational parameters (Table 3), which replace earlier ones."""
 
     event: Literal["grant"] = "grant"
@@ -115,7 +122,7 @@ class Grant(_Event):
     """For parameters heard from a master: the longest that they can have been under way."""
 
 
-class Confirm(_Event):
+class Confirm(_Reply):
     """The parameters still stand; for mode I, the contact verification signal."""
 
     event: Literal["confirm"] = "confirm"
@@ -155,7 +162,7 @@ class Clients(_Event):
 
 
 class Share(_Event):
-    """A master gives parameters to a client, to last until `valid_until`."""
+    """A master gives its clients its present parameters, to last until `valid_until`."""
 
     event: Literal["share"] = "share"
     valid_until: Deadline

@@ -1,6 +1,7 @@
 """The specification's contradictions and gaps, and how tvws settles each.
 
-Of two possible readings, the one that radiates less is taken.
+Of two possible readings, the one that radiates less is taken. Another maker is bound only by the
+text, so where that is more lenient, `as_written` says how far it can fairly be stretched.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ class Reading:
     clauses: tuple[str, ...]
     summary: str
     reading: str
+    as_written: str = ""
+    """Empty where no timeline is judged otherwise by the text."""
 
 
 READINGS = (
@@ -31,6 +34,7 @@ READINGS = (
         ("5.2.1",),
         "Table 2 treats 4 W and 36 dBm as one limit, but 4 W is 36.02 dBm.",
         "The limit is 36 dBm in each TV channel. Here and everywhere, a value on a limit passes.",
+        "A fixed device may send 36.02 dBm.",
     ),
     Reading(
         "density-caps-power",
@@ -39,7 +43,19 @@ READINGS = (
         "For the other devices and bands, a channel filled at the density limit exceeds Table 2.",
         "Power and density limits all apply, the database's included. A burst's density is at "
         "least its power spread evenly over the channel, whatever it claims. A grant's EIRP "
-        "limits the sum over the burst's channels that overlap the edge pair.",
+        "limits the sum over the channels that overlap the edge pair.",
+    ),
+    Reading(
+        "emissions-add",
+        ("5.2.1", "5.2.3", "5.3.1", "5.3.2", "6.1.2"),
+        "Limits are given for one channel at a time, but a device may use several, or send "
+        "several bursts at once, and a profile gives its leakage for one channel only.",
+        "All that is on the air together adds up: power and peak density in each channel, power "
+        "in each edge pair, and bandwidth. The sum over all channels counts against the "
+        "connector's calibrated range and as the source of spurious emissions. An unused channel "
+        "takes the leakage of every used one up to two channels from it.",
+        "Power and bandwidth add up all the same. Peak densities need not coincide, leakage is "
+        "that of each channel alone, and the calibrated range is no limit.",
     ),
     Reading(
         "spurious-or",
@@ -49,6 +65,7 @@ READINGS = (
         "In 470-862 MHz the limit is -54 dBm. In the rest of 30 MHz-4 GHz it is -49.2 dBm, or "
         "FCC 15.209 where that is lower. The bandwidth is 100 kHz, and 1 MHz above 1 GHz. A "
         "failure that the laxer limit would pass is reported as such.",
+        "In a timeline, a front end's spurious emissions are held to 200 µV/m at 3 m.",
     ),
     Reading(
         "oob-domain",
@@ -65,7 +82,10 @@ READINGS = (
         "of short naps would keep parameters alive for ever.",
         "T_UPDATE and the client's 60 s keep running in sleep, and start when the answered "
         "request was sent. A confirmation restores lapsed parameters, but not revoked or expired "
-        "ones. A sleeping device is silent, and mode II needs a fix made after it woke.",
+        "ones. A sleeping device is silent, and mode II needs a fix made after it woke. Sleep "
+        "neither ends nor delays a duty (`duty-deadlines`).",
+        "The timers stand still in sleep, but one sleep that is longer than a timer ends it. A "
+        "fix outlasts sleep. Nothing is owed in sleep, and a duty's time starts anew on waking.",
     ),
     Reading(
         "cease-and-instruct",
@@ -76,6 +96,25 @@ READINGS = (
         "may send one order of up to 100 ms, ending within 1 s, that the revoked parameters would "
         "have allowed. A burst that is on the air at the revocation stops, whatever it carries. "
         "A repeated revocation changes nothing: it earns no second order, and cuts none.",
+        "Any number of orders, of any length, may go out in the 60 s after parameters are revoked, "
+        "are replaced or run out. They keep to the channels, power and bandwidth of those "
+        "parameters, wherever the master is.",
+    ),
+    Reading(
+        "withdrawal",
+        ("6.1.2.2", "6.1.3.2"),
+        "A database can take spectrum away by granting less, without ever saying that the "
+        "parameters are no longer valid.",
+        "A master's new grant of its own is a withdrawal if attached clients hold more: a usable "
+        "channel, bandwidth, power or density up to mode I's limits, or time, by starting later "
+        "or ending before a share does. Clients hold what was last shared, or the replaced "
+        "parameters if no share is on record. Within 1 s the master tells them, by a cease order "
+        "or by sharing anew. Until then, one order of up to 100 ms on channels of the replaced "
+        "parameters is held to their limits, and to no deadline but that second. This needs "
+        "replaced parameters of its own that had begun, were good where it last was, had a second "
+        "left, and were not revoked more than 1 s ago. A further grant before the clients are "
+        "told changes neither the second nor the parameters for the order.",
+        "The clients are told within 60 s.",
     ),
     Reading(
         "first-contact",
@@ -85,8 +124,11 @@ READINGS = (
         "For 60 s after parameters were sent to it, such a device may send its identification "
         "within them, and nothing else; a fixed device must know its position. Data from mode I "
         "needs a contact verification signal that arrives while it holds parameters, after it "
-        "has reported its identifier. That lasts through new grants, until the parameters are "
-        "dropped. Data from a fixed device needs parameters of its own (`own-parameters`).",
+        "has reported its identifier. Only such a signal restarts its 60 s. A new grant keeps "
+        "the verification, but no data goes out more than 60 s after that grant was sent. A "
+        "connection to a `peer` of another name is a new master, and acts as a revocation. Data "
+        "from a fixed device needs parameters of its own (`own-parameters`).",
+        "A grant restarts a verified client's 60 s too, even after they have run out.",
     ),
     Reading(
         "client-outlives-master",
@@ -96,6 +138,7 @@ READINGS = (
         "A master shares only parameters of its own that it could transmit under now, and never "
         "for longer than its own deadline. A client that misses a cease order stops within 60 s "
         "of the revocation.",
+        "A share may last until the parameters expire, though T_UPDATE ends sooner.",
     ),
     Reading(
         "accuracy-and-lval",
@@ -105,7 +148,10 @@ READINGS = (
         "Measured distance plus present accuracy must be within L_VAL, itself capped at 100 m. "
         "Old, dead-reckoned and simulated fixes do not count, nor any over 50 m out. A good fix "
         "inside L_VAL lets transmission resume. A fixed device meets the test against both its "
-        "reported and its registered position, and keeps its last good fix when GNSS fails.",
+        "reported and its registered position, and keeps its last good fix when GNSS fails. But "
+        "if a poor fix, less its accuracy, is L_VAL or more from that fix or from where it is "
+        "registered, it has moved, and has no position until the next good fix.",
+        "The measured distance alone is held to L_VAL, which a grant may set above 100 m.",
     ),
     Reading(
         "several-locations",
@@ -121,6 +167,7 @@ READINGS = (
         "whatever its value.",
         "The grant sets T_UPDATE, with 6 h as the default. A signed profile can make it shorter. "
         "For mode II it is capped at 24 h.",
+        "Only the grant sets T_UPDATE, and the daily check binds only an area of several points.",
     ),
     Reading(
         "open-source",
@@ -146,27 +193,36 @@ READINGS = (
         "already held stand. A revocation counts whoever sends it. A restart forgets the "
         "connection, parameters, clients, a reported identifier and a mode II fix, but not "
         "where a fixed device is or is registered.",
+        "A master may ignore a revocation from a peer that it is connected to and does not trust.",
     ),
     Reading(
         "answered-request",
         ("6.1.3.1", "6.1.3.3", "6.1.4.1", "6.1.4.3"),
         "Either side may start an update, but a late or repeated reply looks just like a new "
         "one, and would restart the timer.",
-        "A database's grant, confirmation or successful registration answers the latest request "
-        "on the present connection, and without one counts for nothing. T_UPDATE runs from that "
-        "request. A client's 60 s run from when the last grant or contact verification signal "
-        "was sent (its arrival less `age_s`), or from the client's latest request if that is "
-        "earlier and no such signal has answered it yet. A signal counts only while the client "
-        "holds parameters and has reported its identifier.",
+        "A database's grant, confirmation or successful registration must answer the latest "
+        "request on the present connection; with `asked_at` it says which it answers. T_UPDATE "
+        "runs from that request. After a revocation, a grant needs a later request. A confirmation "
+        "must come from the `peer` that made the grant. A reply that fails these tests gives "
+        "nothing, and if it is a trusted database's grant it acts as a revocation, since it may "
+        "take something away. A client's 60 s run from when the signal was sent (its arrival less "
+        "`age_s`), or from the client's latest request if that is earlier and no signal has "
+        "answered it yet. After a revocation, a client identifies itself again, and a signal "
+        "that may have been sent before the revocation does not count.",
+        "Any grant or confirmation from a trusted database counts, for the last reported "
+        "position, unless its `asked_at` is before a move of over 100 m between two requests. A "
+        "client need not identify itself again. Timers run from a message's arrival.",
     ),
     Reading(
         "own-parameters",
         ("6.1.2.3", "6.1.2.5", "6.1.2.6", "6.2.3"),
         "The text does not say what a grant is worth when it comes before the registration, or "
         "answers a request that gave no position.",
-        "A registration succeeds only for a request made with a fix, and a failed one cancels "
-        "it. A fixed device owns a grant only if it was registered at the time, within 100 m of "
-        "the fix that it reported. A grant that it does not own, one marked `from_master`, and "
+        "A request that omits the position or a client's identifier has not reported it. A "
+        "registration succeeds only for a request that reported a fix. A failed one cancels it, "
+        "and a stored registration does not undo that. A fixed device owns a grant only if it was "
+        "registered at the time, within 100 m of the fix that it reported. A grant that it does "
+        "not own, one marked `from_master`, and "
         "one that comes with no connection at all, replace what it held but serve only for "
         "identification. Mode II ignores a grant marked `from_master`, and can use nowhere one "
         "that answers a request made without a fix.",
@@ -176,8 +232,9 @@ READINGS = (
         ("6.1.3.6", "6.1.3.7", "6.1.4.4", "6.1.4.5"),
         "A sleeping device need not be reachable, but nothing says what happens if it is reached.",
         "Nothing exchanged in sleep works in the device's favour: requests, confirmations and "
-        "successful registrations are void, and a grant that would have counted only drops the "
-        "parameters held. All other events take effect. Waking when awake does nothing.",
+        "successful registrations are void, and a grant that would have counted acts as a "
+        "revocation. All other events take effect. Waking when awake does nothing.",
+        "Grants and confirmations count, whenever they are heard.",
     ),
     Reading(
         "whole-channels",
@@ -187,6 +244,7 @@ READINGS = (
         "A channel is granted when one edge pair covers all of it, and the limits of every pair "
         "that overlaps it apply. A burst may use several nominal channels; their sum counts as "
         "its bandwidth. T_DUR, when given, binds any device.",
+        "T_DUR binds only mode I.",
     ),
     Reading(
         "burst-length",
@@ -202,9 +260,14 @@ READINGS = (
         ("6.1.2.7", "6.1.3.2", "6.1.3.3", "6.1.3.4", "6.1.3.5"),
         "Duties to report, update and instruct have no deadlines, and can fall due when the "
         "device is unable or forbidden to send.",
-        "A duty binds only a device that is awake and lawfully able to perform it. New clients "
-        "are reported, and leaving an area of several points starts an update, within 60 s. A "
-        "cease order is owed only to attached clients, given 1 s of notice, and detaches them "
-        "all. A device that lets its update lapse breaks no rule while it stays silent.",
+        "A duty binds only a device that is lawfully able to perform it, but sleep is its own "
+        "choice and no excuse, nor is the fix that waking costs. New clients are reported, and "
+        "leaving an area of several points starts an update, within 60 s of when the device is "
+        "first awake and able. A cease order is owed, given 1 s of notice, to attached clients "
+        "whose shares outlast the time for it; with no share on record, they are taken to. An "
+        "order detaches them all and ends their shares. A device that lets its update lapse "
+        "breaks no rule while it stays silent.",
+        "An order is in time 60 s after the parameters end, and a report or an update after "
+        "T_UPDATE.",
     ),
 )
