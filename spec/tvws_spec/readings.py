@@ -113,7 +113,10 @@ READINGS = (
         "parameters is held to their limits, and to no deadline but that second. This needs "
         "replaced parameters of its own that had begun, were good where it last was, had a second "
         "left, and were not revoked more than 1 s ago. A further grant before the clients are "
-        "told changes neither the second nor the parameters for the order.",
+        "told changes neither the second nor the parameters for the order. A new edge pair takes "
+        "power if its limit is under the sum of what its channels each allowed alone, and under "
+        "that of every old pair which overlapped them all. Only a share of parameters of its own "
+        "counts.",
         "The clients are told within 60 s.",
     ),
     Reading(
@@ -121,8 +124,10 @@ READINGS = (
         ("6.1.2.3", "6.1.2.5", "6.1.2.8"),
         "A mode I device has to send its identifier before it is allowed to send, and under "
         "6.1.2.5 an unregistered fixed device has to transmit in order to register.",
-        "For 60 s after parameters were sent to it, such a device may send its identification "
-        "within them, and nothing else; a fixed device must know its position. Data from mode I "
+        "For 60 s after a master sent it parameters, such a device may send its identification "
+        "within them, and nothing else. A fixed device must know its position. It may do this "
+        "whenever it has to reach the database that way, registered or not, and the exchange "
+        "counts as a connection to that database. Data from mode I "
         "needs a contact verification signal that arrives while it holds parameters, after it "
         "has reported its identifier. Only such a signal restarts its 60 s. A new grant keeps "
         "the verification, but no data goes out more than 60 s after that grant was sent. A "
@@ -158,7 +163,8 @@ READINGS = (
         ("6.1.2.6", "6.1.3.5", "6.2.5"),
         "One clause lets mode II roam an area; another ties it to a single reported point.",
         "The area is made of the L_VAL discs around all points of the answered request, and the "
-        "parameters must hold at each of them. A fixed device has one point only.",
+        "parameters must hold at each of them. A fixed device has one point only. How far "
+        "apart they may lie is left to the database.",
     ),
     Reading(
         "update-timer",
@@ -202,10 +208,11 @@ READINGS = (
         "one, and would restart the timer.",
         "A database's grant, confirmation or successful registration must answer the latest "
         "request on the present connection; with `asked_at` it says which it answers. T_UPDATE "
-        "runs from that request. After a revocation, a grant needs a later request. A confirmation "
+        "runs from that request. After a `revoke`, a grant needs a later request. A confirmation "
         "must come from the `peer` that made the grant. A reply that fails these tests gives "
         "nothing, and if it is a trusted database's grant it acts as a revocation, since it may "
-        "take something away. A client's 60 s run from when the signal was sent (its arrival less "
+        "take something away, though the latest request may still be answered. "
+        "A client's 60 s run from when the signal was sent (its arrival less "
         "`age_s`), or from the client's latest request if that is earlier and no signal has "
         "answered it yet. After a revocation, a client identifies itself again, and a signal "
         "that may have been sent before the revocation does not count.",
@@ -223,8 +230,8 @@ READINGS = (
         "and a stored registration does not undo that. A fixed device owns a grant only if it was "
         "registered at the time, within 100 m of the fix that it reported. A grant that it does "
         "not own, one marked `from_master`, and "
-        "one that comes with no connection at all, replace what it held but serve only for "
-        "identification. Mode II ignores a grant marked `from_master`, and can use nowhere one "
+        "one that comes with no connection at all, replace what it held. The last two serve for "
+        "identification, and the first for nothing. Mode II ignores a grant marked `from_master`, and can use nowhere one "
         "that answers a request made without a fix.",
     ),
     Reading(
@@ -263,7 +270,9 @@ READINGS = (
         "A duty binds only a device that is lawfully able to perform it, but sleep is its own "
         "choice and no excuse, nor is the fix that waking costs. New clients are reported, and "
         "leaving an area of several points starts an update, within 60 s of when the device is "
-        "first awake and able. A cease order is owed, given 1 s of notice, to attached clients "
+        "first awake and able, with parameters in use. One clock serves all clients, and the "
+        "list of them is taken at its word. A client stays reported until a restart, or a request "
+        "that leaves it out while it is not attached. A cease order is owed, given 1 s of notice, to attached clients "
         "whose shares outlast the time for it; with no share on record, they are taken to. An "
         "order detaches them all and ends their shares. A device that lets its update lapse "
         "breaks no rule while it stays silent.",
