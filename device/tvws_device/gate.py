@@ -2,13 +2,12 @@
 
 import math
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
 from tvws_engine import Advice, Allowance, Engine, Permit, Refusal
 from tvws_spec import (
-    EdgePair,
     Event,
     Grant,
     Position,
@@ -22,7 +21,7 @@ from tvws_spec import (
 )
 from tvws_spec.events import Purpose
 from tvws_spec.limits import ACCURACY_M
-from tvws_spec.plan import CHANNELS
+from tvws_spec.parameters import overlapping
 
 _SHORTEST_SLEEP_S = 1.0
 
@@ -202,9 +201,3 @@ class Gate:
             self.position = event
         elif isinstance(event, Position | PositionLost | Wake) and self.settings.device != "fixed":
             self.position = None
-
-
-def overlapping(pairs: Iterable[EdgePair], number: int) -> tuple[EdgePair, ...]:
-    """The edge pairs whose limits apply to a channel."""
-    channel = CHANNELS[number]
-    return tuple(p for p in pairs if p.low_hz < channel.high_hz and channel.low_hz < p.high_hz)

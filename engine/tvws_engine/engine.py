@@ -1,15 +1,15 @@
 """The engine that a radio's controller embeds."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from operator import index as _index
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from tvws_engine.answers import Advice, Allowance, Permit, Reason, Refusal
 from tvws_engine.machine import Controller
 from tvws_engine.model import Table
-from tvws_engine.program import Burst, program_for
+from tvws_engine.program import Gate, Memory, Wish, program_for
 from tvws_engine.table import TABLE, registers
 from tvws_spec import inputs as i
 from tvws_spec.errors import quote
@@ -24,9 +24,9 @@ _KINDS = {kind: name for name, kind in EVENT_TYPES.items()}
 _PURPOSES = i.PURPOSE.sort.members
 # With its own state or the wish in doubt, a device cannot know that it keeps to its parameters.
 _IN_DOUBT = ("6.1.2.2",)
+_NO_ADVICE = Advice((), None)
 
-_Wish = tuple[int, int, tuple[int, ...], int, int, Purpose]
-"""End, duration, channels, EIRP, density and purpose, in whole units."""
+_Answer = TypeVar("_Answer")
 
 
 class _BadWish(Exception):
@@ -38,11 +38,11 @@ class _BadInput(Exception):
 
 
 class Engine:
-    """Decides what one device may transmit. It has no clock and is not thread-safe.
+    """Decides what one device may transmit. It has no clock, and takes one call at a time.
 
     `t` is seconds on any clock that never steps back and runs through sleep. No method raises:
-    a bad time, a bad event or an internal error latches the state `fault`, in which all is
-    refused until a `Restart` begins the device anew.
+    a bad time, a bad event, two calls at once or an internal error latches the state `fault`, in
+    which all is refused until a `Restart` begins the device anew.
     """
 
     _table: Table = TABLE
@@ -51,12 +51,13 @@ class Engine:
     _latest: float
     _fault: Refusal | None
     _permit: Permit | None
-    _wish: _Wish
+    _wish: Wish
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._program = program_for(self._table, settings.device)
         self._gate = self._program.gates["transmit"]
+        self._turn = [None]
         self._begin()
 
     @property
@@ -66,22 +67,11 @@ class Engine:
     @property
     def state(self) -> str:
         """`idle`, `introducing`, `operating`, `ceasing`, `ordered`, `ceased` or `fault`."""
-        return self._controller.state
+        return self._controller.state if self._fault is None else "fault"
 
     def feed(self, event: Event) -> None:
         """Tell it what happened. Then check `holds`, since the event may cut a burst."""
-        try:
-            if self._fault is not None and isinstance(event, Restart):
-                self._begin()
-            kind = _KINDS.get(type(event))
-            if kind is None:
-                raise _BadInput(f"{quote(event)} is not an event")
-            now = self._advance(event.t)
-            self._controller.step(kind, now, event)
-            if self._permit is not None and (kind == "stop" or not self._may_go_on(now)):
-                self._permit = None
-        except BaseException as error:
-            self._refuse_after(error)
+        self._alone(self._feed, event)
 
     def ask(
         self,
@@ -93,117 +83,72 @@ class Engine:
         purpose: Purpose = "data",
     ) -> Permit | Refusal:
         """May this burst start now? A permit takes the place of the one before it."""
-        try:
-            now = self._advance(t)
-            try:
-                numbers = _checked(channels, purpose)
-                eirp, psd = up(eirp_dbm, CENTIBELS), up(psd_dbm, CENTIBELS)
-                duration = up(duration_s, MICROSECONDS)
-            except (TypeError, ValueError, OverflowError):
-                raise _BadWish("channels, power, density and duration must be numbers") from None
-            if duration <= 0:
-                raise _BadWish(f"the duration {quote(duration_s)} is not above zero")
-            end = now + duration + (now / MICROSECONDS < t)
-            memory, passes = self._memory, self._gate.passes
-            wish = (end, duration, numbers, eirp, psd, purpose)
-            for n in numbers:
-                if not passes(memory, now, end, duration, numbers, n, eirp, psd, purpose, False):
-                    return self._refusal("transmit", now, *wish)
-            if purpose == "cease":
-                self._controller.step("order", now, None)
-            self._wish = wish
-            self._permit = Permit(numbers, eirp_dbm, psd_dbm, t, end / MICROSECONDS, purpose)
-            return self._permit
-        except BaseException as error:
-            return self._refuse_after(error)
+        return self._alone(self._ask, t, channels, eirp_dbm, psd_dbm, duration_s, purpose)
 
     def holds(self, permit: Permit) -> bool:
-        """Whether this is the latest permit, and no event has cut it or come after its end.
+        """Whether this is the latest permit, uncut, and no call has carried a time past its end.
 
         Any thread may call this. Compare the clock with `permit.not_after` as well.
         """
-        return permit is self._permit and permit is not None
+        return permit is self._permit and permit is not None and self._fault is None
 
     def most(
         self, t: float, channels: Iterable[int], purpose: Purpose = "data"
     ) -> Allowance | Refusal:
         """The highest power and density, and the longest burst, that `ask` would permit now."""
-        try:
-            now = self._advance(t)
-            numbers = _checked(channels, purpose)
-            start = up(t, MICROSECONDS)
-            probes = _by_channel(now, start, 0, numbers, 0, 0, purpose)
-            ceilings = self._gate.ceilings(self._memory, probes)
-            (eirp, guard, index), psd = ceilings[i.EIRP], ceilings[i.PSD][0]
-            duration = ceilings[i.DURATION][0]
-            if i.END in ceilings:
-                duration = max(1, min(duration, ceilings[i.END][0] - start))
-            wish = (start + duration, duration, numbers, eirp, psd, purpose)
-            bursts = _by_channel(now, *wish)
-            if not all(self._gate.passes(self._memory, *burst) for burst in bursts):
-                return self._refusal("transmit", now, *wish)
-            limit = guard.reason(self._memory, bursts[index])
-            return Allowance(
-                numbers, eirp / CENTIBELS, psd / CENTIBELS, duration / MICROSECONDS, limit
-            )
-        except BaseException as error:
-            return self._refuse_after(error)
+        return self._alone(self._most, t, channels, purpose)
 
     def offers(self, t: float, purpose: Purpose = "data") -> tuple[Allowance, ...]:
         """`most` for each single channel that can be used now, lowest channel first."""
-        plan = usable_channels(aso=self._settings.aso, imt=self._settings.imt)
-        answers = (self.most(t, (number,), purpose) for number in plan)
-        return tuple(answer for answer in answers if isinstance(answer, Allowance))
+        return self._alone(self._offers, t, purpose) or ()
 
     def may_report(self, t: float) -> Literal[True] | Refusal:
         """May a master send device parameters to the peer that it is connected to?"""
-        try:
-            now = self._advance(t)
-            return self._judge("request", now, now)
-        except BaseException as error:
-            return self._refuse_after(error)
+        return self._alone(self._may_report, t)
 
     def share(self, t: float) -> Grant | Refusal:
         """The parameters that a master may give a client now. They end before its own do."""
-        try:
-            now = self._advance(t)
-            probe = _by_channel(now, now, 0, (0,), 0, 0, "data")
-            ceilings = self._program.gates["share"].ceilings(self._memory, probe)
-            end = max(now, ceilings[i.END][0]) if i.END in ceilings else now
-            if (verdict := self._judge("share", now, end)) is not True:
-                return verdict
-            held: Grant = self._memory[self._program.compiler.slots[registers.grant]].grant
-            return Grant(
-                t=t,
-                channels=held.channels,
-                max_bandwidth_hz=held.max_bandwidth_hz,
-                valid_until=end / MICROSECONDS,
-                t_dur_s=max(0, end - up(t, MICROSECONDS)) / MICROSECONDS,
-            )
-        except BaseException as error:
-            return self._refuse_after(error)
+        return self._alone(self._share, t)
 
     def advice(self, t: float) -> Advice:
         """What to do now, most urgent first, and when to call again."""
+        return self._alone(self._advice, t) or _NO_ADVICE
+
+    def _alone(self, call: Callable[..., _Answer], *arguments: object) -> _Answer | Refusal:
+        """Make a call that no other overlaps, and turn whatever goes wrong into silence."""
         try:
-            now = self._advance(t)
-            values = self._program.prompts(self._memory, now)
-            prompts = zip(self._program.actions, values[0::2], values[1::2], strict=True)
-            starts = [(action, start) for action, applies, start in prompts if applies]
-            due = tuple(dict.fromkeys(action for action, start in starts if start <= now))
-            later = [start for _, start in starts if start > now]
-            later += [now + down(_RETRY_S, MICROSECONDS)] if due else []
-            return Advice(due, min(later) / MICROSECONDS if later else None)
+            self._turn.pop()  # atomic, so of two threads only one gets the turn
+        except IndexError:
+            # The other call is at work on the state, so this one must leave that alone.
+            return self._latch("two calls overlapped; make them one at a time")
+        try:
+            answer = call(*arguments)
+        except _BadWish as error:
+            return Refusal((Reason(_IN_DOUBT, str(error)),))
         except BaseException as error:
-            self._refuse_after(error)
-            return Advice((), None)
+            cause = str(error) if isinstance(error, _BadInput) else f"internal error {error!r}"
+            fault = self._latch(cause)
+            self._controller.fail()
+            if not isinstance(error, Exception):
+                raise  # an interrupt may have left a move half made, but is not ours to swallow
+            return fault
+        finally:
+            self._turn.append(None)
+        return answer if self._fault is None else self._fault
+
+    def _latch(self, cause: str) -> Refusal:
+        fault = self._fault
+        if fault is None:
+            fault = self._fault = Refusal((Reason(_IN_DOUBT, f"silent until a restart: {cause}"),))
+        return fault
 
     def _begin(self) -> None:
+        # The fault is cleared first, so that a call which intrudes on the rest still leaves one.
         self._permit = None
+        self._fault = None
         self._latest = -MAX_TIME_S
         self._controller = Controller(self._program, self._settings)
         self._memory = self._controller.memory
-        self._fault = None
 
     def _advance(self, t: float) -> int:
         # NaN fails every comparison, so it lands here too.
@@ -212,38 +157,111 @@ class Engine:
                 raise _BadInput(f"time ran backwards, from {self._latest} s to {t} s")
             raise _BadInput(f"{quote(t)} is not a usable time")
         self._latest = t
+        if self._permit is not None and t > self._permit.not_after:
+            self._permit = None
         return down(t, MICROSECONDS)
 
+    def _feed(self, event: Event) -> None:
+        if self._fault is not None and isinstance(event, Restart):
+            self._begin()
+        kind = _KINDS.get(type(event))
+        if kind is None:
+            raise _BadInput(f"{quote(event)} is not an event")
+        now = self._advance(event.t)
+        self._controller.step(kind, now, event)
+        if self._permit is not None and (kind == "stop" or not self._may_go_on(now)):
+            self._permit = None
+
     def _may_go_on(self, now: int) -> bool:
-        bursts = _by_channel(now, *self._wish, under_way=True)
-        return now < self._wish[0] and all(self._gate.passes(self._memory, *b) for b in bursts)
+        wish = self._wish
+        return now < wish.end and self._gate.admits(self._memory, now, wish, under_way=True)
 
-    def _judge(self, output: str, now: int, end: int) -> Literal[True] | Refusal:
-        wish: _Wish = (end, 0, (0,), 0, 0, "data")
-        if self._program.gates[output].passes(self._memory, *_by_channel(now, *wish)[0]):
-            return True
-        return self._refusal(output, now, *wish)
+    def _ask(
+        self,
+        t: float,
+        channels: Iterable[int],
+        eirp_dbm: float,
+        psd_dbm: float,
+        duration_s: float,
+        purpose: Purpose,
+    ) -> Permit | Refusal:
+        now = self._advance(t)
+        try:
+            numbers = _checked(channels, purpose)
+            eirp, psd = up(eirp_dbm, CENTIBELS), up(psd_dbm, CENTIBELS)
+            duration = up(duration_s, MICROSECONDS)
+        except (TypeError, ValueError, OverflowError):
+            raise _BadWish("channels, power, density and duration must be numbers") from None
+        if duration <= 0:
+            raise _BadWish(f"the duration {quote(duration_s)} is not above zero")
+        end = now + duration + (now / MICROSECONDS < t)
+        wish = Wish(end, duration, numbers, eirp, psd, purpose)
+        if not self._gate.admits(self._memory, now, wish):
+            return self._refusal(self._gate, now, wish)
+        if purpose == "cease":
+            self._controller.step("order", now, None)
+        self._wish = wish
+        permit = self._permit = Permit(numbers, eirp_dbm, psd_dbm, t, end / MICROSECONDS, purpose)
+        return permit
 
-    def _refusal(self, output: str, *burst: object) -> Refusal:
-        if self._fault is not None:
-            return self._fault
+    def _most(self, t: float, channels: Iterable[int], purpose: Purpose) -> Allowance | Refusal:
+        now, start = self._advance(t), up(t, MICROSECONDS)
+        probe = Wish(end=start, channels=_checked(channels, purpose), purpose=purpose)
+        ceilings = self._gate.ceilings(self._memory, probe.by_channel(now))
+        eirp, psd, duration = ceilings[i.EIRP], ceilings[i.PSD].value, ceilings[i.DURATION].value
+        if i.END in ceilings:
+            duration = max(1, min(duration, ceilings[i.END].value - start))
+        wish = Wish(start + duration, duration, probe.channels, eirp.value, psd, purpose)
+        if not self._gate.admits(self._memory, now, wish):
+            return self._refusal(self._gate, now, wish)
+        limit = eirp.guard.reason(self._memory, wish.by_channel(now)[eirp.place])
+        return Allowance(
+            wish.channels, wish.eirp / CENTIBELS, psd / CENTIBELS, duration / MICROSECONDS, limit
+        )
+
+    def _offers(self, t: float, purpose: Purpose) -> tuple[Allowance, ...]:
+        plan = usable_channels(aso=self._settings.aso, imt=self._settings.imt)
+        answers = (self._most(t, (number,), purpose) for number in plan)
+        return tuple(answer for answer in answers if isinstance(answer, Allowance))
+
+    def _may_report(self, t: float) -> Literal[True] | Refusal:
+        now, gate = self._advance(t), self._program.gates["request"]
+        wish = Wish(end=now)
+        return gate.admits(self._memory, now, wish) or self._refusal(gate, now, wish)
+
+    def _share(self, t: float) -> Grant | Refusal:
+        now, gate = self._advance(t), self._program.gates["share"]
+        wish = Wish(end=now)
+        if ceiling := gate.ceilings(self._memory, wish.by_channel(now)).get(i.END):
+            wish = Wish(end=max(now, ceiling.value))
+        if not gate.admits(self._memory, now, wish):
+            return self._refusal(gate, now, wish)
+        held: Grant = self._memory[self._program.compiler.slots[registers.grant]].grant
+        return Grant(
+            t=t,
+            channels=held.channels,
+            max_bandwidth_hz=held.max_bandwidth_hz,
+            valid_until=wish.end / MICROSECONDS,
+            t_dur_s=(wish.end - up(t, MICROSECONDS)) / MICROSECONDS,
+        )
+
+    def _advice(self, t: float) -> Advice:
+        now = self._advance(t)
+        values = self._program.prompts(self._memory, now)
+        prompts = zip(self._program.actions, values[0::2], values[1::2], strict=True)
+        starts = [(action, start) for action, applies, start in prompts if applies]
+        due = tuple(dict.fromkeys(action for action, start in starts if start <= now))
+        later = [start for _, start in starts if start > now]
+        later += [now + down(_RETRY_S, MICROSECONDS)] if due else []
+        return Advice(due, min(later) / MICROSECONDS if later else None)
+
+    def _refusal(self, gate: Gate, now: int, wish: Wish) -> Refusal:
         # Wording costs far more than deciding, so it waits until somebody reads it.
-        return Refusal(partial(self._explain, output, tuple(self._memory), burst))
+        return Refusal(partial(_explain, gate, tuple(self._memory), now, wish))
 
-    def _explain(self, output: str, memory: Sequence[object], burst: Burst) -> tuple[Reason, ...]:
-        return self._program.gates[output].reasons(memory, _by_channel(*burst))
 
-    def _refuse_after(self, error: BaseException) -> Refusal:
-        if isinstance(error, _BadWish):
-            return Refusal((Reason(_IN_DOUBT, str(error)),))
-        self._permit = None
-        if self._fault is None:
-            cause = str(error) if isinstance(error, _BadInput) else f"internal error {error!r}"
-            self._fault = Refusal((Reason(_IN_DOUBT, f"silent until a restart: {cause}"),))
-        self._controller.fail()
-        if not isinstance(error, Exception):
-            raise error  # an interrupt may have left a move half made, but is not ours to swallow
-        return self._fault
+def _explain(gate: Gate, memory: Memory, now: int, wish: Wish) -> tuple[Reason, ...]:
+    return gate.reasons(memory, wish.by_channel(now))
 
 
 def _checked(channels: Iterable[int], purpose: str) -> tuple[int, ...]:
@@ -256,17 +274,3 @@ def _checked(channels: Iterable[int], purpose: str) -> tuple[int, ...]:
     if purpose not in _PURPOSES:
         raise _BadWish(f"{quote(purpose)} is not a purpose")
     return numbers
-
-
-def _by_channel(
-    now: int,
-    end: int,
-    duration: int,
-    channels: tuple[int, ...],
-    eirp: int,
-    psd: int,
-    purpose: str,
-    *,
-    under_way: bool = False,
-) -> list[Burst]:
-    return [(now, end, duration, channels, n, eirp, psd, purpose, under_way) for n in channels]

@@ -3,22 +3,60 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvws_engine.answers import Reason
 from tvws_engine.model import Guard, Move, Table
 from tvws_spec import inputs as i
+from tvws_spec.events import Purpose
 from tvws_spec.language.evaluate import Compiler, substitution
-from tvws_spec.language.expr import SPAN, Const, Op, Var, all_of, variables
+from tvws_spec.language.expr import Const, Op, Var, all_of, variables
 from tvws_spec.language.printing import show_value
 from tvws_spec.limits import Device
 from tvws_spec.rules import RULES_BY_ID
 
 Memory = Sequence[Any]
-Burst = tuple[Any, ...]
-"""Values for `inputs.BURST`."""
 
-_AT_ONCE = substitution({i.END: i.NOW, i.MARGIN: Const(SPAN, 0)})
+_AT_ONCE = substitution({i.END: i.NOW, i.MARGIN: i.NO_TIME})
+
+
+class Burst(NamedTuple):
+    """Values for `inputs.BURST`: one channel of a wish, at one moment."""
+
+    now: int
+    end: int
+    duration: int
+    channels: tuple[int, ...]
+    channel: int
+    eirp: int
+    psd: int
+    purpose: Purpose
+    under_way: bool
+
+
+class Wish(NamedTuple):
+    """A burst in whole units. A request or a share is judged as data with only an `end`."""
+
+    end: int
+    duration: int = 0
+    channels: tuple[int, ...] = (0,)
+    eirp: int = 0
+    psd: int = 0
+    purpose: Purpose = "data"
+
+    def by_channel(self, now: int, *, under_way: bool = False) -> list[Burst]:
+        end, duration, channels, eirp, psd, purpose = self
+        return [
+            Burst(now, end, duration, channels, n, eirp, psd, purpose, under_way) for n in channels
+        ]
+
+
+class Ceiling(NamedTuple):
+    """The lowest bound on a quantity, with the guard that set it and the channel where it did."""
+
+    value: int
+    guard: "CompiledGuard"
+    place: int
 
 
 @dataclass(frozen=True)
@@ -60,7 +98,17 @@ class Gate:
         self._compiler = compiler
         self._guards = [CompiledGuard(g, compiler, device) for g in guards if device in g.devices]
         passes = all_of(*(compiled.guard.passes for compiled in self._guards))
-        self.passes: Callable[..., bool] = compiler.value(passes, i.BURST)
+        self._passes: Callable[..., bool] = compiler.value(passes, i.BURST)
+
+    def admits(self, memory: Memory, now: int, wish: Wish, under_way: bool = False) -> bool:
+        """Whether every channel passes. This is the hot path, so it builds no `Burst`."""
+        end, duration, channels, eirp, psd, purpose = wish
+        for n in channels:
+            if not self._passes(
+                memory, now, end, duration, channels, n, eirp, psd, purpose, under_way
+            ):
+                return False
+        return True
 
     @cached_property
     def _each(self) -> Callable[..., tuple[bool, ...]]:
@@ -88,19 +136,16 @@ class Gate:
                         values += [compiled.guard.when, need.args[1]]
         return capped, self._compiler.value(values, i.BURST)
 
-    def ceilings(
-        self, memory: Memory, bursts: Sequence[Burst]
-    ) -> dict[Var, tuple[int, CompiledGuard, int]]:
-        """The lowest bound on each quantity, with the guard and the burst's index that set it."""
+    def ceilings(self, memory: Memory, bursts: Sequence[Burst]) -> dict[Var, Ceiling]:
         capped, evaluate = self._ceilings
-        lowest: dict[Var, tuple[int, CompiledGuard, int]] = {}
-        for index, burst in enumerate(bursts):
+        lowest: dict[Var, Ceiling] = {}
+        for place, burst in enumerate(bursts):
             values = evaluate(memory, *burst)
             for (quantity, guard), applies, bound in zip(
                 capped, values[0::2], values[1::2], strict=True
             ):
-                if applies and (quantity not in lowest or bound < lowest[quantity][0]):
-                    lowest[quantity] = bound, guard, index
+                if applies and (quantity not in lowest or bound < lowest[quantity].value):
+                    lowest[quantity] = Ceiling(bound, guard, place)
         return lowest
 
 

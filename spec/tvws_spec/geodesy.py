@@ -1,6 +1,7 @@
 """Distances on WGS84, in whole centimetres rounded up."""
 
 import math
+from collections.abc import Callable
 
 from geographiclib.geodesic import Geodesic
 
@@ -12,6 +13,7 @@ _RADIUS_M: float = Geodesic.WGS84.a
 _ECCENTRICITY_SQUARED: float = Geodesic.WGS84.f * (2 - Geodesic.WGS84.f)
 _TIGHTEST_CURVE_M = _RADIUS_M * (1 - _ECCENTRICITY_SQUARED)
 _ROUNDING_M = 1e-7
+_NEARLY_FLAT_M = 300
 
 
 class Point:
@@ -39,11 +41,19 @@ def distance(first: Point, second: Point) -> int:
     return found
 
 
-def distance_to_nearest(point: Point, others: tuple[Point, ...]) -> int:
+def exact_distance(first: Point, second: Point) -> float:
+    """Not rounded. Near by, the chord falls short of the geodesic by less than 0.1 µm."""
+    chord = math.dist(first.xyz, second.xyz)
+    return (chord if chord < _NEARLY_FLAT_M else _geodesic_m(first, second)) * CENTIMETRES
+
+
+def distance_to_nearest(
+    point: Point, others: tuple[Point, ...], measure: Callable[[Point, Point], float] = distance
+) -> float:
     if not others:
         return FAR
     # The nearest by chord is as good as the nearest, and to miss it can only lengthen the result.
-    return distance(point, min(others, key=lambda other: math.dist(point.xyz, other.xyz)))
+    return measure(point, min(others, key=lambda other: math.dist(point.xyz, other.xyz)))
 
 
 def _measure(first: Point, second: Point) -> int:
@@ -55,6 +65,10 @@ def _measure(first: Point, second: Point) -> int:
     shortest = math.ceil((chord - _ROUNDING_M) * CENTIMETRES)
     if shortest == math.ceil((chord + bulge + _ROUNDING_M) * CENTIMETRES):
         return shortest
+    return math.ceil(_geodesic_m(first, second) * CENTIMETRES)
+
+
+def _geodesic_m(first: Point, second: Point) -> float:
     line = Geodesic.WGS84.Inverse(first.lat, first.lon, second.lat, second.lon, Geodesic.DISTANCE)
     metres: float = line["s12"]
-    return math.ceil(metres * CENTIMETRES)
+    return metres

@@ -1,7 +1,7 @@
 """The words that rules and controller share: settings, event fields, the burst, and limits.
 
 This is where the outside world is rounded into whole units. The proofs trust it, and the
-oracle, which shares none of it, tests it.
+oracle, which shares none of it, tests it. An audit reads the same words with nothing rounded.
 """
 
 import math
@@ -10,7 +10,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, get_args
 
-from tvws_spec import geodesy, limits, parameters, plan
+from tvws_spec import geodesy, limits, parameters, plan, sums
 from tvws_spec.events import DeviceParameter, Purpose
 from tvws_spec.language.expr import (
     BOOL,
@@ -24,25 +24,37 @@ from tvws_spec.language.expr import (
     Const,
     Expr,
     Function,
+    Scope,
     Sort,
     Var,
     choose,
 )
 from tvws_spec.settings import Settings
 from tvws_spec.timeline import EVENT_TYPES
-from tvws_spec.units import CENTIBELS, CENTIMETRES, MICROSECONDS, down, up
+from tvws_spec.units import (
+    CENTIBELS,
+    CENTIMETRES,
+    MICROSECONDS,
+    NOT_AT_ALL,
+    TOWARD_SILENCE,
+    Rounding,
+    down,
+    exactly,
+)
 
 POINT = Sort("point", "ref")
 POINTS = Sort("list of points", "ref")
 IDENTIFIERS = Sort("set of identifiers", "ref")
 PARAMETERS = Sort("set of parameters", "ref")
-CHANNEL_LIST = Sort("list of channels", "ref")
+NAME = Sort("name", "ref")
+CHANNEL_LIST = Sort("list of channels", "ref")  # in an audit, a `sums.Load`
 
 # What a reference holds before any event has set it.
 BLANK: dict[Sort, Any] = {
     POINT: geodesy.Point(-90, 0),
     POINTS: (),
     IDENTIFIERS: frozenset(),
+    NAME: None,
     PARAMETERS: parameters.NO_PARAMETERS,
 }
 
@@ -51,38 +63,60 @@ def _setting(name: str, sort: Sort, read: Callable[[Settings], Any]) -> Var:
     return Var(sort, name, "setting", read)
 
 
-def _time_setting(field: str, rounded: Callable[[float, int], int], settings: Settings) -> int:
-    seconds = getattr(settings, field)
-    return parameters.UNLIMITED if seconds is None else rounded(seconds, MICROSECONDS)
+def _quantity(name: str, sort: Sort, scope: Scope, read: Callable[[Any, Rounding], Any]) -> Var:
+    return Var(
+        sort,
+        name,
+        scope,
+        lambda source: read(source, TOWARD_SILENCE),
+        exact=lambda source: read(source, NOT_AT_ALL),
+    )
 
 
-def _tolerance(settings: Settings) -> int:
-    return up(settings.front_end.tolerance_db, CENTIBELS) if settings.front_end else 0
+def _at_least(field: str, scale: int, source: Any, rounding: Rounding) -> float:
+    return rounding.up(getattr(source, field), scale)
 
 
-def _leakage(field: str, settings: Settings) -> int:
-    if settings.front_end is None:
-        return parameters.UNLIMITED
-    return down(getattr(settings.front_end, field), CENTIBELS)
+def _at_most(field: str, scale: int, source: Any, rounding: Rounding) -> float:
+    """With no such figure, there is no limit."""
+    value = getattr(source, field, None)
+    return parameters.UNLIMITED if value is None else rounding.down(value, scale)
 
 
-def _highest_calibrated_eirp(settings: Settings) -> int:
+def _tolerance(settings: Settings, rounding: Rounding) -> float:
+    return rounding.up(settings.front_end.tolerance_db, CENTIBELS) if settings.front_end else 0
+
+
+def _leakage(field: str, settings: Settings, rounding: Rounding) -> float:
+    return _at_most(field, CENTIBELS, settings.front_end, rounding)
+
+
+def _highest_calibrated_eirp(settings: Settings, rounding: Rounding) -> float:
     if (front_end := settings.front_end) is None:
         return parameters.UNLIMITED
-    gain = down(front_end.antenna_gain_dbi, CENTIBELS) - up(front_end.cable_loss_db, CENTIBELS)
-    return down(front_end.max_output_dbm, CENTIBELS) + gain
+    output = rounding.down(front_end.max_output_dbm, CENTIBELS)
+    gain = rounding.down(front_end.antenna_gain_dbi, CENTIBELS)
+    return output + gain - rounding.up(front_end.cable_loss_db, CENTIBELS)
 
 
 DEVICE = _setting("device", Sort("device type", "enum", limits.DEVICES), attrgetter("device"))
 ASO = _setting("analogue switch-off", BOOL, attrgetter("aso"))
 IMT = _setting("IMT allocation", BOOL, attrgetter("imt"))
-MARGIN = _setting("timing margin", SPAN, partial(_time_setting, "margin_s", up))
-MAX_BURST = _setting("longest burst", SPAN, partial(_time_setting, "max_burst_s", down))
-PROFILE_T_UPDATE = _setting("profile's T_UPDATE", SPAN, partial(_time_setting, "t_update_s", down))
-TOLERANCE = _setting("calibration tolerance", RATIO, _tolerance)
-ADJACENT_LEAKAGE = _setting("adjacent leakage", RATIO, partial(_leakage, "adjacent_leakage_db"))
-SPURIOUS_LEAKAGE = _setting("spurious leakage", RATIO, partial(_leakage, "spurious_leakage_db"))
-CALIBRATED_EIRP = _setting("highest calibrated EIRP", POWER, _highest_calibrated_eirp)
+MARGIN = _quantity("timing margin", SPAN, "setting", partial(_at_least, "margin_s", MICROSECONDS))
+MAX_BURST = _quantity(
+    "longest burst", SPAN, "setting", partial(_at_most, "max_burst_s", MICROSECONDS)
+)
+PROFILE_T_UPDATE = _quantity(
+    "profile's T_UPDATE", SPAN, "setting", partial(_at_most, "t_update_s", MICROSECONDS)
+)
+TOLERANCE = _quantity("calibration tolerance", RATIO, "setting", _tolerance)
+ADJACENT_LEAKAGE = _quantity(
+    "adjacent leakage", RATIO, "setting", partial(_leakage, "adjacent_leakage_db")
+)
+SPURIOUS_LEAKAGE = _quantity(
+    "spurious leakage", RATIO, "setting", partial(_leakage, "spurious_leakage_db")
+)
+CALIBRATED_EIRP = _quantity("highest calibrated EIRP", POWER, "setting", _highest_calibrated_eirp)
 SETTINGS = (
     DEVICE, ASO, IMT, MARGIN, MAX_BURST, PROFILE_T_UPDATE,
     TOLERANCE, ADJACENT_LEAKAGE, SPURIOUS_LEAKAGE, CALIBRATED_EIRP,
@@ -109,8 +143,8 @@ def _identifiers(event: Any) -> frozenset[str]:
     return frozenset(event.ids if event.event == "clients" else event.clients)
 
 
-def _at_least(field: str, scale: int, event: Any) -> int:
-    return up(getattr(event, field), scale)
+def _names_its_request(event: Any) -> bool:
+    return event.asked_at is not None
 
 
 def _omits(parameter: str, event: Any) -> bool:
@@ -120,22 +154,31 @@ def _omits(parameter: str, event: Any) -> bool:
 NOW = Var(TIME, "now", "event")
 KIND = _field("event", Sort("event", "enum", tuple(EVENT_TYPES)), attrgetter("event"))
 NEW_POINT = _field("its point", POINT, _point)
-NEW_ACCURACY = _field("its accuracy", LENGTH, partial(_at_least, "accuracy_m", CENTIMETRES))
+NEW_ACCURACY = _quantity(
+    "its accuracy", LENGTH, "event", partial(_at_least, "accuracy_m", CENTIMETRES)
+)
 PEER_AUTHORISED = _field("its peer is approved", BOOL, attrgetter("authorised"))
 PEER_AUTHENTICATED = _field("its peer proved its identity", BOOL, attrgetter("authenticated"))
+NEW_PEER = _field("its peer's name", NAME, attrgetter("peer"))
 MORE_POINTS = _field("its further points", POINTS, _points)
 CLIENT_IDS = _field("its client identifiers", IDENTIFIERS, _identifiers)
 SUCCEEDED = _field("it succeeded", BOOL, attrgetter("ok"))
-NEW_PARAMETERS = _field("its parameters", PARAMETERS, parameters.Parameters)
+NEW_PARAMETERS = _quantity("its parameters", PARAMETERS, "event", parameters.Parameters)
 FROM_MASTER = _field("it is from another master", BOOL, attrgetter("from_master"))
-AGE = _field("its age", SPAN, partial(_at_least, "age_s", MICROSECONDS))
+AGE = _quantity("its age", SPAN, "event", partial(_at_least, "age_s", MICROSECONDS))
+NAMES_ITS_REQUEST = _field("it says when it was asked for", BOOL, _names_its_request)
+ITS_REQUEST = _quantity(
+    "when it was asked for", TIME, "event", partial(_at_most, "asked_at", MICROSECONDS)
+)
+SHARE_END = _quantity("its end", TIME, "event", partial(_at_least, "valid_until", MICROSECONDS))
 OMITS = {
     parameter: _field(f"it omits the {parameter}", BOOL, partial(_omits, parameter))
     for parameter in get_args(DeviceParameter)
 }
 PURPOSE = _field("purpose", Sort("purpose", "enum", get_args(Purpose)), attrgetter("purpose"))
 
-# A burst is judged one channel at a time, at its start and again after each event during it.
+# A burst is judged one channel at a time, at its start and again after each event during it. Its
+# channels, EIRP and density are those of all that is on the air.
 END = Var(TIME, "end", "burst")
 DURATION = Var(SPAN, "duration", "burst")
 CHANNELS = Var(CHANNEL_LIST, "channels", "burst")
@@ -151,7 +194,7 @@ def on(*kinds: str) -> Expr:
     return KIND.is_(*kinds)
 
 
-def _any(items: Any) -> bool:
+def _any_clients(items: Any) -> bool:
     return bool(items)
 
 
@@ -163,37 +206,75 @@ def _includes(whole: frozenset[str], part: frozenset[str]) -> bool:
     return whole >= part
 
 
+def _reported(new: frozenset[str], old: frozenset[str], attached: frozenset[str]) -> frozenset[str]:
+    return new | (old & attached)
+
+
 def _parameter(wording: str, sort: Sort, attribute: str) -> Function:
     return Function(wording, (PARAMETERS,), sort, attribute)
 
 
-_ON_CHANNEL = (PARAMETERS, CHANNEL_LIST, NUMBER)
+def _sum(wording: str, result: Sort, lookup: Callable[..., float], *first: Sort) -> Function:
+    sorts = (*first, CHANNEL_LIST, NUMBER)
+    return Function(wording, sorts, result, sums.for_the_gate(lookup), sums.for_an_audit(lookup))
+
 
 valid_from = _parameter("T_VALSTART", TIME, "valid_from")
 valid_until = _parameter("T_VALEND", TIME, "valid_until")
 t_dur = _parameter("T_DUR", SPAN, "t_dur")
 sets_t_update = _parameter("the grant sets T_UPDATE", BOOL, "sets_t_update")
 t_update = _parameter("granted T_UPDATE", SPAN, "t_update")
+sets_l_val = _parameter("the grant sets L_VAL", BOOL, "sets_l_val")
 l_val = _parameter("granted L_VAL", LENGTH, "l_val")
-max_bandwidth = _parameter("granted bandwidth", HERTZ, "max_bandwidth")
-covers = Function("an edge pair covers the channel", _ON_CHANNEL, BOOL, parameters.covers)
-granted_eirp = Function("granted EIRP", _ON_CHANNEL, POWER, parameters.granted_eirp)
-granted_psd = Function("granted density", _ON_CHANNEL, POWER, parameters.granted_psd)
-bandwidth = Function("total bandwidth", (CHANNEL_LIST,), HERTZ, parameters.bandwidth)
-has_channel = Function(
-    "some granted channel is usable", (PARAMETERS, BOOL, BOOL), BOOL, parameters.has_channel
+max_bandwidth = _parameter("granted bandwidth in {}", HERTZ, "max_bandwidth")
+covers = Function("{} cover {}", (PARAMETERS, NUMBER), BOOL, parameters.covers)
+covers_all = Function(
+    "{} cover all {}",
+    (PARAMETERS, CHANNEL_LIST),
+    BOOL,
+    parameters.covers_all,
+    lambda held, load: parameters.covers_all(held, sums.channels_of(load)),
 )
-distance = Function("distance({}, {})", (POINT, POINT), LENGTH, geodesy.distance)
+granted_eirp = _sum(
+    "the channel's share of the EIRP in {}", POWER, parameters.granted_eirp, PARAMETERS
+)
+granted_psd = Function("granted density in {}", (PARAMETERS, NUMBER), POWER, parameters.granted_psd)
+has_channel = Function(
+    "some channel in {} is usable", (PARAMETERS, BOOL, BOOL), BOOL, parameters.has_channel
+)
+takes_away = Function(
+    "{1} give a client less spectrum than {0}",
+    (PARAMETERS, PARAMETERS, BOOL, BOOL),
+    BOOL,
+    parameters.takes_away,
+)
+bandwidth = Function(
+    "total bandwidth",
+    (CHANNEL_LIST,),
+    HERTZ,
+    sums.bandwidth,
+    lambda load: sums.bandwidth(sums.channels_of(load)),
+)
+over_all = _sum("what the other channels add", RATIO, sums.over_all)
+over_neighbour = _sum("what channels that share a neighbour add", RATIO, sums.over_neighbour)
+distance = Function(
+    "distance({}, {})", (POINT, POINT), LENGTH, geodesy.distance, geodesy.exact_distance
+)
 distance_to_nearest = Function(
-    "distance({}, nearest of {})", (POINT, POINTS), LENGTH, geodesy.distance_to_nearest
+    "distance({}, nearest of {})",
+    (POINT, POINTS),
+    LENGTH,
+    geodesy.distance_to_nearest,
+    partial(geodesy.distance_to_nearest, measure=geodesy.exact_distance),
 )
 any_points = Function("there are {}", (POINTS,), BOOL, _any_points)
-any_clients = Function("there are {}", (IDENTIFIERS,), BOOL, _any)
+any_clients = Function("there are {}", (IDENTIFIERS,), BOOL, _any_clients)
 includes = Function("{} include {}", (IDENTIFIERS, IDENTIFIERS), BOOL, _includes)
+reported = Function("{} and those of {} among {}", (IDENTIFIERS,) * 3, IDENTIFIERS, _reported)
 
 
-def _dbm(value: float) -> Expr:
-    return Const(POWER, down(value, CENTIBELS))
+def _decibels(value: float, sort: Sort = POWER) -> Expr:
+    return Const(sort, down(value, CENTIBELS), exact=exactly(value, CENTIBELS))
 
 
 def _seconds(value: float) -> Expr:
@@ -205,20 +286,26 @@ def _by_band(value: Callable[[plan.Band], Expr]) -> Expr:
 
 
 def _spread(band: plan.Band) -> Expr:
-    ratio = plan.WIDTH_HZ[band] / limits.REFERENCE_BANDWIDTH_HZ
-    return Const(RATIO, down(10 * math.log10(ratio), CENTIBELS))
+    return _decibels(10 * math.log10(plan.WIDTH_HZ[band] / limits.REFERENCE_BANDWIDTH_HZ), RATIO)
 
 
 def _psd_limit(device: limits.Device, band: plan.Band) -> Expr:
-    return _dbm(limits.PSD_DBM[device][band])
+    return _decibels(limits.PSD_DBM[device][band])
 
 
-EIRP_LIMIT = choose(FIXED, _dbm(limits.EIRP_DBM["fixed"]), _dbm(limits.EIRP_DBM["mode2"]))
+_PORTABLE_EIRP_LIMIT = _decibels(limits.EIRP_DBM["mode2"])
+EIRP_LIMIT = choose(FIXED, _decibels(limits.EIRP_DBM["fixed"]), _PORTABLE_EIRP_LIMIT)
+EIRP_LIMIT_IN_WATTS = choose(
+    FIXED, _decibels(30 + 10 * math.log10(limits.FIXED_EIRP_WATTS)), _PORTABLE_EIRP_LIMIT
+)
 FIXED_PSD_LIMIT = _by_band(partial(_psd_limit, "fixed"))
 PORTABLE_PSD_LIMIT = _by_band(partial(_psd_limit, "mode2"))
-SPREAD = _by_band(_spread).named("channel width over 100 kHz")
-OUT_OF_BAND_LIMIT = _dbm(limits.OUT_OF_BAND_DBM)
-LOWEST_SPURIOUS_LIMIT = _dbm(limits.LOWEST_SPURIOUS_DBM)
+SPREAD = _by_band(_spread).named(
+    "channel width over 100 kHz", "How far a flat signal's density lies under its power."
+)
+OUT_OF_BAND_LIMIT = _decibels(limits.OUT_OF_BAND_DBM)
+LOWEST_SPURIOUS_LIMIT = _decibels(limits.LOWEST_SPURIOUS_DBM)
+HIGHEST_SPURIOUS_LIMIT = _decibels(limits.field_to_eirp_dbm(limits.SPURIOUS_FIELD_UV_M))
 ACCURACY_LIMIT = Const(LENGTH, down(limits.ACCURACY_M, CENTIMETRES))
 L_VAL_LIMIT = Const(LENGTH, down(limits.L_VAL_M, CENTIMETRES))
 DEFAULT_T_UPDATE = _seconds(limits.T_UPDATE_S)
@@ -227,3 +314,6 @@ CLIENT_CONTACT = _seconds(limits.CLIENT_CONTACT_S)
 CEASE_ORDER = _seconds(limits.CEASE_ORDER_S)
 CEASE_WINDOW = _seconds(limits.CEASE_WINDOW_S)
 DUTY_GRACE = _seconds(limits.DUTY_GRACE_S)
+NO_TIME = Const(SPAN, 0)
+NO_NAME = Const(NAME, BLANK[NAME], "no name")
+NOBODY = Const(IDENTIFIERS, BLANK[IDENTIFIERS], "nobody")

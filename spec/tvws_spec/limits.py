@@ -16,6 +16,8 @@ EIRP_DBM: dict[Device, float] = {
     "mode1": _PORTABLE_EIRP_DBM,
 }
 
+FIXED_EIRP_WATTS = 4.0  # the same limit, as Table 2 also gives it
+
 # 5.2.3: EIRP in any reference bandwidth inside the channel.
 REFERENCE_BANDWIDTH_HZ = 100_000
 _PORTABLE_PSD_DBM: dict[Band, float] = {"vhf": 1.55, "uhf": 0.97}
@@ -28,6 +30,7 @@ PSD_DBM: dict[Device, dict[Band, float]] = {
 # 5.3.1 and the reading `oob-domain`: the domain's reach from the centre, in bandwidths.
 OUT_OF_BAND_DBM = -56.8
 OUT_OF_BAND_REACH = 2.5
+OUT_OF_BAND_CHANNELS = 2
 
 # 5.3.2 and the reading `spurious-or`.
 SPURIOUS_RANGE_HZ = (30_000_000, 4_000_000_000)

@@ -1,5 +1,8 @@
 """Whole-number units, so that Python and z3 cannot disagree, and rounding into them."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 MICROSECONDS = 1_000_000  # in a second
 CENTIBELS = 100  # hundredths of a dB in a dB
 CENTIMETRES = 100  # in a metre
@@ -15,6 +18,23 @@ def up(value: float, scale: int) -> int:
     """`value` in whole units, never less."""
     nearest = round(value * scale)
     return nearest if nearest / scale >= value else nearest + 1
+
+
+def exactly(value: float, scale: int) -> float:
+    """`value` in those units, with any fraction kept."""
+    nearest = round(value * scale)
+    return nearest if nearest / scale == value else value * scale
+
+
+class Rounding(NamedTuple):
+    """How limits (`down`) and what is held to them (`up`) are brought into units."""
+
+    down: Callable[[float, int], float]
+    up: Callable[[float, int], float]
+
+
+TOWARD_SILENCE = Rounding(down, up)
+NOT_AT_ALL = Rounding(exactly, exactly)
 
 
 def decimal(count: int, scale: int) -> str:

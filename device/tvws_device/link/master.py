@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from tvws_device.gate import overlapping
 from tvws_device.link.frames import (
     Answer,
     Ask,
@@ -28,6 +27,7 @@ from tvws_engine import Allowance
 from tvws_spec import Clients, Grant, Share
 from tvws_spec.errors import printable
 from tvws_spec.limits import CEASE_WINDOW_S, CLIENT_CONTACT_S
+from tvws_spec.parameters import overlapping
 
 MAX_PEERS = 1000
 _MAX_WAITING_ASKS = 16

@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 from tvws_device import paws
-from tvws_device.gate import overlapping
 from tvws_device.link.client import MISSED_BEACONS
 from tvws_device.link.follower import Follower, as_grant
 from tvws_device.link.frames import Answer, Ask, Beacon, Cease, Frame, Parameters
@@ -17,6 +16,7 @@ from tvws_device.store import Fix, particulars
 from tvws_engine import Allowance
 from tvws_spec import Connect, Event, Grant, Position, Registration, Request, Revoke
 from tvws_spec.limits import CLIENT_CONTACT_S, EIRP_DBM, PSD_DBM
+from tvws_spec.parameters import overlapping
 from tvws_spec.plan import CHANNELS
 
 _LONGEST_PROBLEM = 1000

@@ -6,7 +6,7 @@ from tvws_engine.table.registers import STATE
 from tvws_spec import inputs as i
 from tvws_spec import plan
 from tvws_spec.inputs import CHANNEL, CHANNELS, DURATION, EIRP, END, MARGIN, NOW, PSD, TOLERANCE
-from tvws_spec.language.expr import choose, greatest
+from tvws_spec.language.expr import all_of, choose, greatest
 from tvws_spec.rules.rule import MASTERS, ONLY_FIXED, ONLY_MODE1, ONLY_MODE2
 
 _CEASE = i.PURPOSE.is_("cease")
@@ -18,10 +18,25 @@ _HAS_PARAMETERS = ~STATE.is_("idle")
 _AS_REGISTERED = _ON_OWN | (STATE.is_("introducing") & ~_IDENTIFY)
 _LOCATED = _ON_OWN & r.has_fix & r.anchored
 
-_GRANTED_EIRP = i.granted_eirp(r.grant, CHANNELS, CHANNEL)
-_GRANTED_PSD = i.granted_psd(r.grant, CHANNELS, CHANNEL)
+# The order that tells clients of a withdrawal goes out under the parameters that they still hold.
+_TELLING = all_of(
+    _CEASE & ~i.MODE1 & STATE.is_("operating", "ceasing", "ordered"),
+    choose(i.UNDER_WAY, r.told_by_order, r.untold),
+    END - DURATION < r.tell_until,
+    i.covers_all(r.withdrawn, CHANNELS),
+)
+_GRANT = choose(_TELLING, r.withdrawn, r.grant)
+_TIMED_ON_ANY = _ON_ANY & ~_TELLING
+_TIMED_ON_OWN = _ON_OWN & ~_TELLING
+
+_GRANTED_EIRP = i.granted_eirp(_GRANT, CHANNELS, CHANNEL)
+_GRANTED_PSD = i.granted_psd(_GRANT, CHANNEL)
+_OVER_ALL = i.over_all(CHANNELS, CHANNEL)
+_OVER_NEIGHBOUR = i.over_neighbour(CHANNELS, CHANNEL)
 _PSD_LIMIT = choose(i.FIXED, i.FIXED_PSD_LIMIT, i.PORTABLE_PSD_LIMIT)
 _HIGHEST_EIRP = EIRP + TOLERANCE
+_HIGHEST_TOTAL = _HIGHEST_EIRP + _OVER_ALL
+_HIGHEST_LEAKING = _HIGHEST_EIRP + _OVER_NEIGHBOUR
 _AGE = NOW - r.contact_at
 _MASTER_LAPSE = r.contact_at + r.interval
 _CLIENT_LAPSE = r.contact_at + i.CLIENT_CONTACT
@@ -114,6 +129,14 @@ _PLACE = (
         rules=("6.2.3/located", "6.2.6/position-lost"),
     ),
     Guard(
+        name="not seen elsewhere",
+        devices=ONLY_FIXED,
+        when=_ON_ANY,
+        need=~r.displaced,
+        says="its latest fixes are too poor to use, but show that it has been moved",
+        rules=("6.2.3/seen-elsewhere",),
+    ),
+    Guard(
         name="granted for a position",
         devices=ONLY_MODE2,
         when=_ON_OWN,
@@ -152,7 +175,7 @@ _PLACE = (
 _TIME = (
     Guard(
         name="started",
-        when=_ON_ANY,
+        when=_TIMED_ON_ANY,
         need=i.valid_from(r.grant) <= NOW,
         says="the parameters are not valid until {}",
         shows=(i.valid_from(r.grant),),
@@ -160,7 +183,7 @@ _TIME = (
     ),
     Guard(
         name="not expired",
-        when=_ON_ANY,
+        when=_TIMED_ON_ANY,
         need=END <= r.expires_at - MARGIN,
         says="the parameters end at {}",
         shows=(r.expires_at,),
@@ -169,7 +192,7 @@ _TIME = (
     Guard(
         name="database contact",
         devices=MASTERS,
-        when=_ON_OWN,
+        when=_TIMED_ON_OWN,
         need=END <= _MASTER_LAPSE - MARGIN,
         says="last database contact {} ago, limit {}",
         shows=(_AGE, r.interval),
@@ -178,7 +201,7 @@ _TIME = (
     Guard(
         name="database contact after sleep",
         devices=MASTERS,
-        when=_ON_OWN & r.slept,
+        when=_TIMED_ON_OWN & r.slept,
         need=END <= _MASTER_LAPSE - MARGIN,
         says="no update since it slept, and T_UPDATE ends at {}",
         shows=(_MASTER_LAPSE,),
@@ -187,7 +210,7 @@ _TIME = (
     Guard(
         name="daily check",
         devices=ONLY_MODE2,
-        when=_ON_OWN,
+        when=_TIMED_ON_OWN,
         need=END <= r.contact_at + i.DAILY_CHECK - MARGIN,
         says="last check of the parameters {} ago, limit {}",
         shows=(_AGE, i.DAILY_CHECK),
@@ -215,9 +238,17 @@ _TIME = (
 
 _PURPOSE = (
     Guard(
-        name="introduction",
+        name="heard from a master",
         devices=ONLY_FIXED,
         when=STATE.is_("introducing") & _IDENTIFY,
+        need=r.overheard,
+        says="a database's grant to a device that is not registered there serves for nothing",
+        rules=("6.1.2.5/through-another",),
+    ),
+    Guard(
+        name="introduction",
+        devices=ONLY_FIXED,
+        when=STATE.is_("introducing") & _IDENTIFY & r.overheard,
         need=END <= r.introduce_until - MARGIN,
         says="the parameters that it heard serve for identification until {}",
         shows=(r.introduce_until,),
@@ -248,6 +279,24 @@ _PURPOSE = (
         says="the time for a cease order ends at {}",
         shows=(r.order_until,),
         rules=("6.1.3.2/cease",),
+    ),
+    Guard(
+        name="short word of a withdrawal",
+        devices=MASTERS,
+        when=_TELLING,
+        need=DURATION <= i.CEASE_ORDER,
+        says="the cease order lasts {}, limit {}",
+        shows=(DURATION, i.CEASE_ORDER),
+        rules=("6.1.3.2/brief-order",),
+    ),
+    Guard(
+        name="prompt word of a withdrawal",
+        devices=MASTERS,
+        when=_TELLING,
+        need=END <= r.tell_until - MARGIN,
+        says="the time for a cease order on withdrawn channels ends at {}",
+        shows=(r.tell_until,),
+        rules=("6.1.3.2/brief-order",),
     ),
     Guard(
         name="short burst",
@@ -288,7 +337,7 @@ _SPECTRUM = (
     Guard(
         name="granted channel",
         when=_ON_ANY,
-        need=i.covers(r.grant, CHANNELS, CHANNEL),
+        need=i.covers(_GRANT, CHANNEL),
         says="the grant does not cover all of channel {}",
         shows=(CHANNEL,),
         rules=("5.1.1/whole-channels", *_CHANNEL_RULES, *_AS_GRANTED),
@@ -296,9 +345,9 @@ _SPECTRUM = (
     Guard(
         name="granted bandwidth",
         when=_ON_ANY,
-        need=i.bandwidth(CHANNELS) <= i.max_bandwidth(r.grant),
+        need=i.bandwidth(CHANNELS) <= i.max_bandwidth(_GRANT),
         says="total bandwidth {}, limit {}",
-        shows=(i.bandwidth(CHANNELS), i.max_bandwidth(r.grant)),
+        shows=(i.bandwidth(CHANNELS), i.max_bandwidth(_GRANT)),
         rules=("6.1.2/bandwidth", *_AS_GRANTED),
     ),
 )
@@ -351,23 +400,23 @@ _POWER = (
     ),
     Guard(
         name="adjacent leakage",
-        need=EIRP <= i.OUT_OF_BAND_LIMIT + i.ADJACENT_LEAKAGE - TOLERANCE,
+        need=EIRP <= i.OUT_OF_BAND_LIMIT + i.ADJACENT_LEAKAGE - _OVER_NEIGHBOUR - TOLERANCE,
         says="EIRP up to {} leaks {} into a neighbouring channel, limit {}",
-        shows=(_HIGHEST_EIRP, _HIGHEST_EIRP - i.ADJACENT_LEAKAGE, i.OUT_OF_BAND_LIMIT),
+        shows=(_HIGHEST_LEAKING, _HIGHEST_LEAKING - i.ADJACENT_LEAKAGE, i.OUT_OF_BAND_LIMIT),
         rules=("5.3.1/derating",),
     ),
     Guard(
         name="calibrated range",
-        need=EIRP <= i.CALIBRATED_EIRP - TOLERANCE,
+        need=EIRP <= i.CALIBRATED_EIRP - _OVER_ALL - TOLERANCE,
         says="EIRP up to {}, limit {}, above which the module's leakage is unknown",
-        shows=(_HIGHEST_EIRP, i.CALIBRATED_EIRP),
+        shows=(_HIGHEST_TOTAL, i.CALIBRATED_EIRP),
         rules=("5.3.1/calibrated-range",),
     ),
     Guard(
         name="spurious leakage",
-        need=EIRP <= i.LOWEST_SPURIOUS_LIMIT + i.SPURIOUS_LEAKAGE - TOLERANCE,
+        need=EIRP <= i.LOWEST_SPURIOUS_LIMIT + i.SPURIOUS_LEAKAGE - _OVER_ALL - TOLERANCE,
         says="EIRP up to {} makes spurious emissions of {}, limit {}",
-        shows=(_HIGHEST_EIRP, _HIGHEST_EIRP - i.SPURIOUS_LEAKAGE, i.LOWEST_SPURIOUS_LIMIT),
+        shows=(_HIGHEST_TOTAL, _HIGHEST_TOTAL - i.SPURIOUS_LEAKAGE, i.LOWEST_SPURIOUS_LIMIT),
         rules=("5.3.2/derating",),
     ),
 )

@@ -5,21 +5,17 @@ from tvws_engine.table import registers as r
 from tvws_engine.table.registers import STATE
 from tvws_spec import inputs as i
 from tvws_spec.inputs import NOW
-from tvws_spec.language.expr import choose, half, least
+from tvws_spec.language.expr import choose, half
 from tvws_spec.rules.rule import MASTERS, ONLY_FIXED, ONLY_MODE1
 
 _ACTIVE = ~STATE.is_("fault") & ~r.asleep
 _OPERATING = STATE.is_("operating")
-_READY = _ACTIVE & r.trusted & r.has_fix
-_AT_HOME = r.registered & (r.from_home <= choose(_OPERATING, r.radius, i.L_VAL_LIMIT))
+_LOCATED = r.has_fix & ~r.displaced
+_READY = _ACTIVE & r.trusted & _LOCATED
+_AT_HOME = r.registered & (r.from_home <= r.leeway)
 _IN_PLACE = _OPERATING & r.anchored & (r.from_area <= r.radius)
-
-_INTERVAL = choose(
-    i.MODE1, i.CLIENT_CONTACT, choose(i.MODE2, least(r.interval, i.DAILY_CHECK), r.interval)
-)
-_DEADLINE = least(r.expires_at, r.contact_at + _INTERVAL)
 # Renewing at half time leaves as long again for retries.
-_HALFWAY = r.contact_at + half(_DEADLINE - r.contact_at)
+_HALFWAY = r.contact_at + half(r.deadline - r.contact_at)
 
 PROMPTS = (
     Prompt(
@@ -31,20 +27,28 @@ PROMPTS = (
         rules=("6.1.3.2/instruct",),
     ),
     Prompt(
+        name="order after a withdrawal",
+        action="order_cease",
+        devices=MASTERS,
+        when=_ACTIVE & r.untold & (NOW < r.tell_until),
+        start=NOW,
+        rules=("6.1.3.2/tell-of-less",),
+    ),
+    Prompt(
         name="order before the deadline",
         action="order_cease",
         devices=MASTERS,
-        when=_ACTIVE & r.attached & _OPERATING & (NOW < _DEADLINE),
-        start=_DEADLINE - i.CEASE_WINDOW,
+        when=_ACTIVE & r.attached & _OPERATING & (NOW < r.deadline),
+        start=r.deadline - i.CEASE_WINDOW,
         rules=("6.1.3.3/instruct",),
     ),
     Prompt(
         name="find the position",
         action="locate",
         devices=MASTERS,
-        when=_ACTIVE & ~r.has_fix,
+        when=_ACTIVE & ~_LOCATED,
         start=NOW,
-        rules=("6.2.3/located", "6.2.6/position-lost"),
+        rules=("6.2.3/located", "6.2.3/seen-elsewhere", "6.2.6/position-lost"),
     ),
     Prompt(
         name="find a database",

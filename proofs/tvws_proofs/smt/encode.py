@@ -41,6 +41,7 @@ _OPERATORS: dict[str, Callable[..., Term]] = {
     "max": lambda a, b: z3.If(a > b, a, b),
     "half": lambda a: a / 2,
     "named": lambda a: a,
+    "reading": lambda a: a,
 }
 
 

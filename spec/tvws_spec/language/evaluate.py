@@ -53,7 +53,7 @@ def _settled(expr: Expr) -> Expr:
         return expr
     first = expr.args[0]
     match expr.op:
-        case "named":
+        case "named" | "reading":
             return first
         case "and":
             return FALSE if FALSE in expr.args else all_of(*expr.args)
@@ -74,22 +74,32 @@ def _settled(expr: Expr) -> Expr:
 
 class Compiler:
     """Makes functions `f(memory, *parameters)`, where `memory` is a list with a slot for each
-    stored variable. One that reads the event takes it as a last parameter."""
+    stored variable. One that reads the event takes it as a last parameter.
 
-    def __init__(self, stored: Iterable[Var], known: Mapping[Var, Expr] | None = None) -> None:
+    With `exact`, nothing is rounded to whole units.
+    """
+
+    def __init__(
+        self, stored: Iterable[Var], known: Mapping[Var, Expr] | None = None, *, exact: bool = False
+    ) -> None:
+        self.exact = exact
         self.slots = {var: index for index, var in enumerate(stored)}
         self._settle = substitution(known or {})
 
     def memory(self, settings: object) -> list[Any]:
         """A fresh memory: settings read in, registers as they start."""
-        return [var.read(settings) if var.read else var.initially for var in self.slots]
+        readers = [(var, self.reader(var)) for var in self.slots]
+        return [read(settings) if read else var.initially for var, read in readers]
+
+    def reader(self, var: Var) -> Callable[[Any], Any] | None:
+        return (self.exact and var.exact) or var.read
 
     def value(
         self, result: Expr | Sequence[Expr], parameters: Sequence[Var] = (), *, event: bool = False
     ) -> Callable[..., Any]:
         """A function that returns one value, or a tuple of several."""
         roots = [self._settle(e) for e in ([result] if isinstance(result, Expr) else result)]
-        source = _Source(self.slots, parameters, roots, event=event)
+        source = _Source(self, parameters, roots, event=event)
         end = "" if isinstance(result, Expr) else ","
         return source.function(f"return ({''.join(source.of(root) + end for root in roots)})")
 
@@ -99,7 +109,7 @@ class Compiler:
         """A function of an event that changes several stored variables at once."""
         settled = {var: self._settle(value) for var, value in changes.items()}
         moved = {var: value for var, value in settled.items() if value is not var}
-        source = _Source(self.slots, parameters, list(moved.values()), event=True)
+        source = _Source(self, parameters, list(moved.values()), event=True)
         targets = "".join(f"memory[{self.slots[var]}], " for var in moved)
         values = "".join(f"{source.of(value)}, " for value in moved.values())
         return source.function(f"{targets}= {values}" if moved else "pass")
@@ -107,11 +117,12 @@ class Compiler:
 
 class _Source:
     def __init__(
-        self, slots: Mapping[Var, int], parameters: Sequence[Var], roots: list[Expr], *, event: bool
+        self, compiler: Compiler, parameters: Sequence[Var], roots: list[Expr], *, event: bool
     ) -> None:
+        self._exact = compiler.exact
         self._objects: dict[str, Any] = {}
         self._temporaries = 0
-        self._names: dict[Expr, str] = {var: f"memory[{i}]" for var, i in slots.items()}
+        self._names: dict[Expr, str] = {var: f"memory[{i}]" for var, i in compiler.slots.items()}
         self._names |= {var: f"p{i}" for i, var in enumerate(parameters)}
         names = ["memory", *(self._names[var] for var in parameters)] + ["event"] * event
         self._lines = [f"def compiled({', '.join(names)}):"]
@@ -120,14 +131,16 @@ class _Source:
                 if not (event and var.read and var.scope == "event"):
                     raise TypeError(f"nothing gives a value to {var.name!r}")
                 self._names[var] = self._temporary()
-                self._lines.append(f"{self._names[var]} = {self._bind(var.read)}(event)")
+                read = self._bind(compiler.reader(var))
+                self._lines.append(f"{self._names[var]} = {read}(event)")
 
     def of(self, expr: Expr) -> str:
         if isinstance(expr, Const):
-            return self._bind(expr.value) if expr.sort.kind == "ref" else repr(expr.value)
+            value = expr.exact if self._exact and expr.exact is not None else expr.value
+            return self._bind(value) if expr.sort.kind == "ref" else repr(value)
         args = [self.of(child) for child in children(expr)]
         if isinstance(expr, Lookup):
-            compute = expr.function.compute
+            compute = (self._exact and expr.function.exact) or expr.function.compute
             if isinstance(compute, str):
                 return f"{args[0]}.{compute}"
             return f"{self._bind(compute)}({', '.join(args)})"

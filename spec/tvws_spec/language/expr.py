@@ -30,7 +30,7 @@ _STEP_OF = {TIME: SPAN, POWER: RATIO}
 
 Operator = Literal[
     "and", "or", "not", "implies", "ite", "le", "lt", "eq", "in",
-    "add", "sub", "min", "max", "half", "named",
+    "add", "sub", "min", "max", "half", "named", "reading",
 ]  # fmt: skip
 Scope = Literal["setting", "event", "burst", "register", "history", "finding"]
 
@@ -83,9 +83,9 @@ class Expr:
     def among(self, numbers: Iterable[int]) -> Expr:
         return Op(BOOL, "in", _alike("int", self), tuple(sorted(numbers)))
 
-    def named(self, name: str) -> Expr:
-        """The same value, printed by this name."""
-        return Op(self.sort, "named", (self,), name)
+    def named(self, name: str, meaning: str = "") -> Expr:
+        """The same value, printed by this name. `meaning` says in one sentence what it is."""
+        return Op(self.sort, "named", (self,), (name, meaning))
 
     def __bool__(self) -> NoReturn:
         raise TypeError("an expression has no truth value: write &, | and ~")
@@ -95,6 +95,8 @@ class Expr:
 class Const(Expr):
     value: Any
     name: str = ""
+    exact: float | None = None
+    """Its value before rounding. Here and below, `exact` is for judging facts, not wishes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,6 +107,7 @@ class Var(Expr):
     """Takes its value, in whole units, from an event or from the settings."""
     initially: Any = None
     """For a register."""
+    exact: Callable[[Any], Any] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,7 +115,7 @@ class Op(Expr):
     op: Operator
     args: tuple[Expr, ...]
     detail: Any = None
-    """The members for `in`, the name for `named`."""
+    """The members for `in`; name and meaning for `named`; see `readings.by_reading`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +127,7 @@ class Function:
     result: Sort
     compute: Callable[..., Any] | str
     """A callable, or the name of an attribute of the one argument."""
+    exact: Callable[..., Any] | None = None
 
     @property
     def name(self) -> str:

@@ -4,12 +4,14 @@ As in past-time temporal logic, a term has the value that it takes once the pres
 happened. `before` gives the value that it had until then.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from tvws_spec.language.expr import (
     BOOL,
     FALSE,
     Expr,
+    Sort,
     Var,
     children,
     choose,
@@ -24,6 +26,9 @@ class Last(Var):
 
     value: Expr
     when: Expr
+    meaning: str = ""
+    itself: Var | None = None
+    """In `value`, this stands for what was stored until then."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,14 +45,38 @@ class Before(Var):
     term: Expr
 
 
-def last(name: str, value: Expr, *, when: Expr, initially: object = 0) -> Last:
+def last(name: str, meaning: str, value: Expr, *, when: Expr, initially: object = 0) -> Last:
     start = bool(initially) if value.sort == BOOL else initially
-    return Last(value.sort, name, "history", initially=start, value=value, when=when)
+    return Last(
+        value.sort, name, "history", initially=start, value=value, when=when, meaning=meaning
+    )
 
 
-def since(name: str, start: Expr, *, until: Expr = FALSE) -> Since:
-    when = start | until
-    return Since(BOOL, name, "history", initially=False, value=start, when=when, until=until)
+def carried(
+    name: str,
+    meaning: str,
+    sort: Sort,
+    step: Callable[[Expr], Expr],
+    *,
+    when: Expr,
+    initially: object = 0,
+) -> Last:
+    """A `last` whose new value is made from its old one, such as a running total."""
+    itself = Var(sort, "its value until then", "history")
+    return replace(last(name, meaning, step(itself), when=when, initially=initially), itself=itself)
+
+
+def since(name: str, meaning: str, start: Expr, *, until: Expr = FALSE) -> Since:
+    return Since(
+        BOOL,
+        name,
+        "history",
+        initially=False,
+        value=start,
+        when=start | until,
+        until=until,
+        meaning=meaning,
+    )
 
 
 def before(term: Expr) -> Expr:
@@ -81,6 +110,8 @@ def updates(history: list[Last]) -> dict[Var, Expr]:
             if isinstance(expr, Before):
                 done[expr] = expr.term
             elif isinstance(expr, Last):
+                if expr.itself is not None:
+                    done[expr.itself] = expr
                 done[expr] = choose(after(expr.when), after(expr.value), expr)
             else:
                 done[expr] = with_children(expr, tuple(map(after, children(expr))))

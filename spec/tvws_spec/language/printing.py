@@ -1,7 +1,7 @@
 """The printer: expressions and values in words that a compliance engineer can check."""
 
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from tvws_spec import units
 from tvws_spec.language import expr as e
@@ -47,19 +47,26 @@ def show(expr: e.Expr, *, expand: bool = False) -> str:
     return _show(expr, 0, expand)
 
 
-def glossary(*roots: e.Expr) -> dict[str, str]:
-    """The definition of every name that these expressions use, directly or not."""
-    found: dict[str, str] = {}
+class Definition(NamedTuple):
+    meaning: str
+    """One plain sentence."""
+    formula: str
+
+
+def glossary(*roots: e.Expr) -> dict[str, Definition]:
+    """Every name that these expressions use, directly or not."""
+    found: dict[str, Definition] = {}
     pending = list(roots)
     while pending:
         for node in reversed(list(e.walk(pending.pop(0)))):
             if isinstance(node, Before):
                 pending.append(node.term)
             elif isinstance(node, Last) and node.name not in found:
-                found[node.name] = _define(node)
+                found[node.name] = Definition(node.meaning, _define(node))
                 pending += [node.value, node.when]
             elif isinstance(node, e.Op) and node.op == "named":
-                found.setdefault(node.detail, show(node.args[0]))
+                name, meaning = node.detail
+                found.setdefault(name, Definition(meaning, show(node.args[0])))
     return found
 
 
@@ -80,8 +87,10 @@ def _show(expr: e.Expr, context: int, expand: bool) -> str:
     if isinstance(expr, e.Lookup):
         return expr.function.wording.format(*(_show(arg, 6, expand) for arg in expr.args))
     assert isinstance(expr, e.Op)
-    if expr.op == "named":
-        return _show(expr.args[0], context, expand) if expand else str(expr.detail)
+    if expr.op == "named" and not expand:
+        return str(expr.detail[0])
+    if expr.op in ("named", "reading"):
+        return _show(expr.args[0], context, expand)
     binding, wording = _WORDS[expr.op]
     inner = 1 if binding == 6 else binding + 1
     parts = [_show(arg, inner, expand) for arg in expr.args]

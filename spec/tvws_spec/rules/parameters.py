@@ -3,6 +3,9 @@
 from tvws_spec import inputs as i
 from tvws_spec.inputs import END, MODE1, NOW
 from tvws_spec.language.expr import any_of, choose
+from tvws_spec.language.past import since
+from tvws_spec.language.readings import as_we_read, by_reading
+from tvws_spec.rules import clients as c
 from tvws_spec.rules import terms as t
 from tvws_spec.rules.radio import COVERED, WITHIN_GRANTED_DENSITY, WITHIN_GRANTED_EIRP
 from tvws_spec.rules.rule import (
@@ -15,14 +18,27 @@ from tvws_spec.rules.rule import (
     Rule,
 )
 
-_STARTED = i.valid_from(t.PARAMETERS) <= NOW
-_IN_TIME = _STARTED & (NOW <= t.EXPIRY)
-_IN_BANDWIDTH = i.bandwidth(i.CHANNELS) <= i.max_bandwidth(t.PARAMETERS)
+_IN_TIME = c.TELLS | (t.STARTED & (NOW <= t.EXPIRY))
+_IN_BANDWIDTH = i.bandwidth(i.CHANNELS) <= i.max_bandwidth(c.IN_FORCE)
 _AS_GRANTED = (
     COVERED & WITHIN_GRANTED_EIRP & WITHIN_GRANTED_DENSITY & _IN_BANDWIDTH & _IN_TIME
-).named("the burst is as granted")
-_UNREGISTERED = t.AWAKE & t.TRUSTED & t.HAS_FIX & t.MUST_REGISTER
-_UNREPORTED = t.AWAKE & t.TRUSTED & t.ATTACHED & ~i.includes(t.REPORTED_CLIENTS, t.CLIENTS)
+).named("the burst is as granted", "Its channels, power, density, bandwidth and time all are.")
+_SHARED_IN_TIME = by_reading(
+    "client-outlives-master", END <= t.DEADLINE, (NOW <= t.DEADLINE) & (END <= t.EXPIRY)
+)
+_UNREGISTERED = t.AWAKE & t.TRUSTED & t.LOCATED & t.MUST_REGISTER
+_UNREGISTERED_SINCE = t.began(
+    "when registration fell due", "It became able to register, and needed to.", _UNREGISTERED
+)
+OWES_REPORT = since(
+    "it owes a report of its clients",
+    "A client has been unreported ever since a moment when the master was awake and operating.",
+    c.UNREPORTED & t.AWAKE & t.OPERATING,
+    until=~c.UNREPORTED,
+)
+_UNREPORTED_SINCE = as_we_read(
+    t.began("when a client went unreported", "The first such moment.", OWES_REPORT)
+)
 
 RULES: tuple[Rule, ...] = (
     Requirement(
@@ -32,14 +48,15 @@ RULES: tuple[Rule, ...] = (
         & choose(
             MODE1,
             t.HOLDS.implies(t.INTRODUCTION | (t.CONTACT_AGE <= i.CLIENT_CONTACT)),
-            t.RELIES_ON_OWN.implies(t.CONTACT_AGE <= t.T_UPDATE),
+            c.ON_THE_CLOCK.implies(t.CONTACT_AGE <= t.T_UPDATE),
         ),
+        tried=t.NEARS_LAPSE,
         readings=("sleep-timer", "answered-request"),
     ),
     Requirement(
         "6.1b/as-granted",
         "What it transmits follows parameters that come from an authorised database.",
-        when=t.RELIES,
+        when=c.RELIES,
         require=_AS_GRANTED,
     ),
     Requirement(
@@ -47,6 +64,7 @@ RULES: tuple[Rule, ...] = (
         "A grant from an unauthorised database gives it nothing.",
         devices=MASTERS,
         when=t.OFFERED_BY_UNAUTHORISED,
+        tried=t.OFFERED_BY_UNAUTHORISED,
         require=t.GRANTED,
         readings=("untrusted-peer",),
     ),
@@ -55,6 +73,7 @@ RULES: tuple[Rule, ...] = (
         "A master makes sure of its database's authorisation before it first transmits.",
         devices=MASTERS,
         when=t.CONNECTED & ~t.AUTHORISED,
+        tried=t.CONNECTED & ~t.AUTHORISED,
         require=t.GRANTED,
         readings=("untrusted-peer",),
     ),
@@ -64,12 +83,14 @@ RULES: tuple[Rule, ...] = (
         devices=MASTERS,
         on="request",
         require=t.AUTHORISED,
+        tried=t.CONNECTED & ~t.AUTHORISED,
     ),
     Requirement(
         "6.1.1.2/no-use",
         "What an unapproved database answers, if it was asked after all, is not used.",
         devices=MASTERS,
         when=t.OFFERED_BY_UNAUTHORISED,
+        tried=t.OFFERED_BY_UNAUTHORISED,
         require=t.GRANTED,
         readings=("untrusted-peer",),
     ),
@@ -83,23 +104,25 @@ RULES: tuple[Rule, ...] = (
     Requirement(
         "6.1.2/bandwidth",
         "Table 3: all channels in use add up to no more than the granted bandwidth.",
-        when=t.RELIES,
+        when=c.RELIES,
         require=_IN_BANDWIDTH,
-        readings=("whole-channels",),
+        readings=("whole-channels", "emissions-add"),
     ),
     Requirement(
         "6.1.2/time-validity",
         "Table 3: parameters serve from T_VALSTART to T_VALEND, and no longer than T_DUR.",
-        when=t.RELIES,
+        when=c.RELIES,
         require=_IN_TIME,
+        tried=t.HOLDS & (~t.STARTED | (t.nearly(t.EXPIRY - t.GRANTED_AT) <= NOW - t.GRANTED_AT)),
         readings=("whole-channels",),
     ),
     Requirement(
         "6.1.2/location-validity",
         "Table 3: parameters serve only within L_VAL of the place that they were given for.",
         devices=MASTERS,
-        when=t.RELIES_ON_OWN & t.HAS_FIX & t.GRANTED_FOR_FIX,
+        when=c.RELIES_ON_OWN & t.HAS_FIX & t.GRANTED_FOR_FIX,
         require=t.IN_AREA,
+        tried=t.NEARS_EDGE,
         readings=("accuracy-and-lval", "several-locations"),
     ),
     Requirement(
@@ -111,7 +134,7 @@ RULES: tuple[Rule, ...] = (
     Requirement(
         "6.1.2.2/as-received",
         "At every moment it keeps to the channels, power, bandwidth and times that it was given.",
-        when=t.RELIES,
+        when=c.RELIES,
         require=_AS_GRANTED,
         readings=("burst-length",),
     ),
@@ -127,14 +150,20 @@ RULES: tuple[Rule, ...] = (
         "A master passes on only what it could use itself, and for no longer.",
         devices=MASTERS,
         on="share",
-        require=t.AWAKE & t.OPERATING & t.PLACED & _STARTED & (NOW < END) & (END <= t.DEADLINE),
+        require=t.AWAKE
+        & t.OPERATING
+        & t.HAS_FIX
+        & t.IN_PLACE
+        & t.STARTED
+        & (NOW < END)
+        & _SHARED_IN_TIME,
         readings=("client-outlives-master",),
     ),
     Requirement(
         "6.1.2.3/registered-first",
         "A fixed device's parameters count only if it registered before it was given them.",
         devices=ONLY_FIXED,
-        when=t.RELIES & (t.OWN | ~t.IDENTIFY),
+        when=c.RELIES & (t.OWN | ~t.IDENTIFY),
         require=t.OWN & t.REGISTERED,
         readings=("own-parameters", "first-contact"),
     ),
@@ -144,7 +173,7 @@ RULES: tuple[Rule, ...] = (
         devices=ONLY_FIXED,
         when=_UNREGISTERED,
         action="register",
-        by=t.began("when registration fell due", _UNREGISTERED) + i.DUTY_GRACE,
+        by=_UNREGISTERED_SINCE + i.DUTY_GRACE,
         notice=i.DUTY_GRACE,
         excused_by_silence=True,
     ),
@@ -153,6 +182,7 @@ RULES: tuple[Rule, ...] = (
         "The database may reject a device's identifier, place, height or owner. No data follows.",
         devices=ONLY_FIXED,
         when=t.REFUSED,
+        tried=t.REFUSED,
         require=t.IDENTIFY & ~t.OPERATING,
         readings=("own-parameters",),
     ),
@@ -162,13 +192,13 @@ RULES: tuple[Rule, ...] = (
         devices=ONLY_FIXED,
         when=t.HOLDS & ~t.OWN & t.IDENTIFY,
         require=t.INTRODUCTION,
-        readings=("first-contact",),
+        readings=("first-contact", "own-parameters"),
     ),
     Requirement(
         "6.1.2.6/reported",
         "A mode II device's parameters answer a true report of where it is.",
         devices=ONLY_MODE2,
-        when=t.RELIES,
+        when=c.RELIES,
         require=t.GRANTED_FOR_FIX,
         readings=("own-parameters", "several-locations"),
     ),
@@ -176,11 +206,11 @@ RULES: tuple[Rule, ...] = (
         "6.1.2.7/report-clients",
         "A master tells the database the identifiers of the clients that use its parameters.",
         devices=MASTERS,
-        when=_UNREPORTED,
+        when=t.binding(OWES_REPORT),
         action="report_clients",
-        by=t.began("when a client went unreported", _UNREPORTED) + i.DUTY_GRACE,
+        by=t.deadline_of(OWES_REPORT, _UNREPORTED_SINCE, i.DUTY_GRACE, t.T_UPDATE),
         notice=i.DUTY_GRACE,
-        readings=("duty-deadlines",),
+        readings=("duty-deadlines", "sleep-timer"),
     ),
     Requirement(
         "6.1.2.7/own-identifier",

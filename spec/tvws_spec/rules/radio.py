@@ -3,18 +3,31 @@
 from tvws_spec import inputs as i
 from tvws_spec import plan
 from tvws_spec.inputs import CHANNEL, CHANNELS, EIRP
-from tvws_spec.language.expr import choose
+from tvws_spec.language.expr import NUMBER, TRUE, Const, Expr, any_of, choose
+from tvws_spec.language.readings import by_reading
+from tvws_spec.rules.clients import IN_FORCE, RELIES
 from tvws_spec.rules.rule import MASTERS, ONLY_FIXED, ONLY_MODE1, PORTABLES, Requirement
-from tvws_spec.rules.terms import DENSITY, PARAMETERS, RELIES, finding, measured
+from tvws_spec.rules.terms import DENSITY, PARAMETERS, finding, measured
 
 LISTED = (
     CHANNEL.among(plan.ALWAYS_LISTED)
     | (i.ASO & CHANNEL.among(plan.LISTED_AFTER_ASO))
     | (~i.IMT & CHANNEL.among(plan.LISTED_UNTIL_IMT))
-).named("Table 1 lists the channel")
-COVERED = i.covers(PARAMETERS, CHANNELS, CHANNEL)
-WITHIN_GRANTED_EIRP = EIRP <= i.granted_eirp(PARAMETERS, CHANNELS, CHANNEL)
-WITHIN_GRANTED_DENSITY = DENSITY <= i.granted_psd(PARAMETERS, CHANNELS, CHANNEL)
+).named("Table 1 lists the channel", "It is there under this device's channel plan.")
+COVERED = i.covers(IN_FORCE, CHANNEL)
+WITHIN_GRANTED_EIRP = EIRP <= i.granted_eirp(IN_FORCE, CHANNELS, CHANNEL)
+WITHIN_GRANTED_DENSITY = DENSITY <= i.granted_psd(IN_FORCE, CHANNEL)
+_TOTAL = (EIRP + i.over_all(CHANNELS, CHANNEL)).named(
+    "total EIRP", "The power of all the channels that are on the air."
+)
+_LEAKING = (EIRP + i.over_neighbour(CHANNELS, CHANNEL)).named(
+    "EIRP beside one neighbour", "The power of the channels that leak into the same unused one."
+)
+
+
+def _offers(numbers: frozenset[int]) -> Expr:
+    return any_of(*(i.covers(PARAMETERS, Const(NUMBER, number)) for number in sorted(numbers)))
+
 
 RULES = (
     Requirement(
@@ -46,12 +59,14 @@ RULES = (
         "5.1.4/note-2",
         "Channels 25 and 26 are blocked, pending field tests.",
         require=~CHANNEL.among(plan.BLOCKED_FOR_FIELD_TESTS),
+        tried=_offers(plan.BLOCKED_FOR_FIELD_TESTS),
         readings=("plan-totals",),
     ),
     Requirement(
         "5.1.4/note-3",
         "Channel 47 is blocked, as a refuge for wireless microphones.",
         require=~CHANNEL.among(plan.BLOCKED_FOR_MICROPHONES),
+        tried=_offers(plan.BLOCKED_FOR_MICROPHONES),
         readings=("plan-totals",),
     ),
     Requirement(
@@ -59,13 +74,13 @@ RULES = (
         "Power stays within what the database, or a client's master, granted.",
         when=RELIES,
         require=WITHIN_GRANTED_EIRP,
-        readings=("density-caps-power",),
+        readings=("density-caps-power", "emissions-add"),
     ),
     Requirement(
         "5.2.1/table-2",
         "EIRP in each TV channel stays within Table 2 for the device's type.",
-        require=EIRP <= i.EIRP_LIMIT,
-        readings=("power-rounding", "editorial"),
+        require=EIRP <= by_reading("power-rounding", i.EIRP_LIMIT, i.EIRP_LIMIT_IN_WATTS),
+        readings=("power-rounding", "emissions-add", "editorial"),
     ),
     Requirement(
         "5.2.1/measured",
@@ -130,12 +145,15 @@ RULES = (
     Requirement(
         "5.3.1/derating",
         "Power is low enough that the profile's adjacent leakage meets the limit.",
-        require=EIRP - i.ADJACENT_LEAKAGE <= i.OUT_OF_BAND_LIMIT,
+        require=by_reading("emissions-add", _LEAKING, EIRP) - i.ADJACENT_LEAKAGE
+        <= i.OUT_OF_BAND_LIMIT,
+        readings=("emissions-add",),
     ),
     Requirement(
         "5.3.1/calibrated-range",
-        "Power stays in the range for which the profile's leakage figures were measured.",
-        require=EIRP <= i.CALIBRATED_EIRP,
+        "Total power stays in the range for which the profile's leakage figures were measured.",
+        require=by_reading("emissions-add", _TOTAL <= i.CALIBRATED_EIRP, TRUE),
+        readings=("emissions-add",),
     ),
     Requirement(
         "5.3.2/measured",
@@ -156,7 +174,8 @@ RULES = (
     Requirement(
         "5.3.2/derating",
         "Power is low enough that the profile's spurious leakage meets the lowest limit.",
-        require=EIRP - i.SPURIOUS_LEAKAGE <= i.LOWEST_SPURIOUS_LIMIT,
-        readings=("spurious-or",),
+        require=by_reading("emissions-add", _TOTAL, EIRP) - i.SPURIOUS_LEAKAGE
+        <= by_reading("spurious-or", i.LOWEST_SPURIOUS_LIMIT, i.HIGHEST_SPURIOUS_LIMIT),
+        readings=("spurious-or", "emissions-add"),
     ),
 )

@@ -2,13 +2,14 @@
 
 import hashlib
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, Self
 
 from tvws_spec.inputs import NOW
 from tvws_spec.language.expr import TRUE, Expr, variables
-from tvws_spec.language.printing import glossary, show
+from tvws_spec.language.printing import Definition, glossary, show
+from tvws_spec.language.readings import relaxed
 from tvws_spec.limits import DEVICES, Device
 
 Evidence = Literal["proof", "test", "measurement", "declaration"]
@@ -45,6 +46,8 @@ class Rule:
     summary: str
     devices: tuple[Device, ...] = field(default=DEVICES, kw_only=True)
     when: Expr = field(default=TRUE, kw_only=True)
+    tried: Expr | None = field(default=None, kw_only=True)
+    """The situation that puts it to the test, if no ordinary output does."""
     readings: tuple[str, ...] = field(default=(), kw_only=True)
     evidence: Evidence = field(default="proof", kw_only=True)
     source: tuple[str, int] = field(default_factory=written_at, kw_only=True)
@@ -63,7 +66,7 @@ class Rule:
         raise NotImplementedError
 
     @cached_property
-    def definitions(self) -> dict[str, str]:
+    def definitions(self) -> dict[str, Definition]:
         """The names in `wording`."""
         return glossary(self.formula)
 
@@ -75,8 +78,16 @@ class Rule:
     @cached_property
     def fingerprint(self) -> str:
         """Changes when the meaning does, so that older evidence shows as stale."""
-        meaning = repr((self.id, self.devices, self.wording, sorted(self.definitions.items())))
+        terms = sorted((name, term.formula) for name, term in self.definitions.items())
+        meaning = repr((self.id, self.devices, self.wording, terms))
         return hashlib.sha256(meaning.encode()).hexdigest()[:12]
+
+    def without(self, readings: frozenset[str]) -> Self:
+        """The rule as it stands once these readings are given up."""
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        exprs = {name: part for name, part in parts.items() if isinstance(part, Expr)}
+        changes: dict[str, Any] = {name: relaxed(part, readings) for name, part in exprs.items()}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,6 +121,10 @@ class Duty(Rule):
     @property
     def formula(self) -> Expr:
         return self.when.implies(NOW <= self.by)
+
+    @property
+    def pressing(self) -> Expr:
+        return self.when & (self.by - self.notice <= NOW)
 
     @property
     def wording(self) -> str:

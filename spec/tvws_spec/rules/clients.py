@@ -1,0 +1,168 @@
+"""Terms for a master with clients: what they hold, and the order that takes it back."""
+
+from tvws_spec import inputs as i
+from tvws_spec.inputs import CHANNEL, CHANNELS, DURATION, EIRP, END, NOW, on
+from tvws_spec.language.expr import FALSE, TIME, Expr, all_of, any_of, choose, greatest, least
+from tvws_spec.language.past import before, carried, last, since
+from tvws_spec.language.readings import as_we_read, by_reading
+from tvws_spec.rules import terms as t
+
+# Who they are.
+ORDERS = (on("transmit") & t.CEASE).named(
+    "it orders its clients to cease", "A burst goes out whose purpose is a cease order."
+)
+ATTACHED = since(
+    "clients are attached",
+    "Its list of clients is not empty, and no order or restart has come since.",
+    on("clients") & i.any_clients(i.CLIENT_IDS),
+    until=on("clients", "restart") | ORDERS,
+)
+CLIENTS = t.kept("attached clients", "Its latest list of them.", i.CLIENT_IDS, when=on("clients"))
+REPORTED_CLIENTS = carried(
+    "reported clients",
+    "Those in its last request, and those in earlier ones that were then still attached.",
+    i.IDENTIFIERS,
+    lambda earlier: choose(
+        t.REPORTS,
+        i.reported(i.CLIENT_IDS, earlier, choose(ATTACHED, CLIENTS, i.NOBODY)),
+        i.NOBODY,
+    ),
+    when=t.REPORTS | on("restart"),
+    initially=i.NOBODY.value,
+)
+UNREPORTED = (t.TRUSTED & ATTACHED & ~i.includes(REPORTED_CLIENTS, CLIENTS)).named(
+    "a client is unreported", "It is connected, and has not told the database of every client."
+)
+
+# What they hold.
+_SHARES = (on("share") & t.OPERATING).named("it shares", "It gives its clients its own parameters.")
+SHARED = since(
+    "a share is on record",
+    "It has shared since it started or last ordered its clients off.",
+    _SHARES,
+    until=ORDERS | on("restart"),
+)
+GIVEN = t.kept(
+    "shared parameters", "Those that it held when it last shared.", t.PARAMETERS, when=_SHARES
+)
+SHARED_UNTIL = carried(
+    "end of the shares",
+    "When the longest share ends. A new one cuts earlier ones back to the master's deadline.",
+    TIME,
+    lambda earlier: choose(
+        before(SHARED), greatest(least(earlier, t.DEADLINE), i.SHARE_END), i.SHARE_END
+    ),
+    when=_SHARES,
+)
+
+
+def outlast(moment: Expr) -> Expr:
+    """Whether clients may still hold parameters after this moment."""
+    return SHARED.implies(moment < SHARED_UNTIL)
+
+
+def has_room(deadline: Expr) -> Expr:
+    """Whether there is time for an order."""
+    return NOW + i.CEASE_WINDOW <= deadline
+
+
+# A withdrawal by grant.
+_REPLACED = before(t.PARAMETERS)
+_REPLACES_ITS_OWN = t.ACCEPTS & before(t.GRANTED & t.OWN)
+_COULD_HAVE_ORDERED = all_of(
+    before(t.GRANTED_FOR_FIX & t.IN_AREA),
+    before(t.HOLDS) | (NOW - t.REVOKED_AT <= i.CEASE_WINDOW),
+    i.valid_from(_REPLACED) <= NOW,
+    has_room(before(t.DEADLINE)),
+).named(
+    "the replaced parameters would serve for an order",
+    "They were good for this place and the next second, and not revoked more than 1 s ago.",
+)
+_GIVES_LESS = any_of(
+    i.takes_away(choose(SHARED, GIVEN, _REPLACED), t.PARAMETERS, i.ASO, i.IMT),
+    ~t.STARTED,
+    SHARED & (t.DEADLINE < SHARED_UNTIL),
+).named(
+    "the grant gives less than clients hold",
+    "It takes a channel, bandwidth or power from them, starts later, or ends before their shares.",
+)
+UNTOLD = since(
+    "clients are untold of a withdrawal",
+    "A new grant has taken something from attached clients, and no order or share has followed.",
+    _REPLACES_ITS_OWN & t.OWN & ATTACHED & outlast(NOW) & _COULD_HAVE_ORDERED & _GIVES_LESS,
+    until=_SHARES | ~ATTACHED,
+)
+WITHDRAWS = (UNTOLD & ~before(UNTOLD)).named(
+    "a grant withdraws", "It is the first such grant since the clients were last told."
+)
+WITHDRAWN = t.kept("withdrawn parameters", "Those that it replaced.", _REPLACED, when=WITHDRAWS)
+WITHDRAWN_AT = last("time of withdrawal", "When that grant arrived.", NOW, when=WITHDRAWS)
+TOLD_BY_ORDER = since(
+    "the last order told of a withdrawal",
+    "Its latest cease order was the first after a withdrawal.",
+    ORDERS & before(UNTOLD),
+    until=ORDERS | WITHDRAWS | on("restart"),
+)
+_TELLS = all_of(
+    t.CEASE & t.GRANTED & t.OWN,
+    choose(i.UNDER_WAY, TOLD_BY_ORDER, UNTOLD),
+    END - DURATION < WITHDRAWN_AT + i.CEASE_WINDOW,
+    i.covers_all(WITHDRAWN, CHANNELS),
+).named(
+    "it tells of a withdrawal",
+    "The burst is the first cease order after one, begun within 1 s, on withdrawn channels.",
+)
+TELLS = by_reading("cease-and-instruct", _TELLS, FALSE)
+IN_FORCE = choose(TELLS, WITHDRAWN, t.PARAMETERS).named(
+    "parameters in force", "The last grant, or for the order that tells of it, the one before."
+)
+
+# The order after a revocation.
+ORDER_SENT = since(
+    "the order has gone out",
+    "It has sent a cease order since its own parameters were revoked.",
+    ORDERS & t.REVOKED & t.OWN,
+    until=t.IS_REVOKED,
+)
+
+
+def within(parameters: Expr) -> Expr:
+    """Whether the burst keeps to their spectrum, whatever the time and place."""
+    return all_of(
+        i.covers(parameters, CHANNEL),
+        EIRP <= i.granted_eirp(parameters, CHANNELS, CHANNEL),
+        t.DENSITY <= i.granted_psd(parameters, CHANNEL),
+        i.bandwidth(CHANNELS) <= i.max_bandwidth(parameters),
+    )
+
+
+def _follows_the_end_of(parameters: Expr, ended: Expr) -> Expr:
+    return (ended <= NOW) & (NOW <= ended + i.CLIENT_CONTACT) & within(parameters)
+
+
+# As written, the text commands an order and sets no terms for it. After 60 s no client needs one.
+_LOSES = _REPLACES_ITS_OWN & i.takes_away(_REPLACED, t.PARAMETERS, i.ASO, i.IMT)
+_HAS_LOST = since("it has lost spectrum", "A grant has given it less.", _LOSES, until=on("restart"))
+_LOST = t.kept("lost parameters", "Those that such a grant replaced.", _REPLACED, when=_LOSES)
+_LOST_AT = last("time of the loss", "When that grant arrived.", NOW, when=_LOSES)
+_AFTER_REVOCATION = t.REVOKED & t.OWN & _follows_the_end_of(t.PARAMETERS, t.REVOKED_AT)
+COMMANDED = t.CEASE & any_of(
+    _AFTER_REVOCATION,
+    t.GRANTED & t.OWN & _follows_the_end_of(t.PARAMETERS, t.DEADLINE),
+    _HAS_LOST & _follows_the_end_of(_LOST, _LOST_AT),
+    # A grant that only the text accepts has, for us, called off the one before.
+    as_we_read(_AFTER_REVOCATION),
+    as_we_read((UNTOLD | TOLD_BY_ORDER) & _follows_the_end_of(WITHDRAWN, WITHDRAWN_AT)),
+)
+
+# What a burst relies on. A cease order is held to the revoked parameters.
+_RELIES = t.HOLDS | (t.REVOKED & t.OWN & t.CEASE)
+RELIES = by_reading("cease-and-instruct", _RELIES, _RELIES & ~COMMANDED).named(
+    "it relies on parameters", "It holds some, or the burst is a cease order under revoked ones."
+)
+RELIES_ON_OWN = (RELIES & t.OWN).named(
+    "it relies on its own parameters", "It is a master, using what the database granted to it."
+)
+ON_THE_CLOCK = (RELIES_ON_OWN & ~TELLS).named(
+    "its own timers apply", "It relies on its own parameters, and is not telling of a withdrawal."
+)
