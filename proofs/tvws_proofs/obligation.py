@@ -13,6 +13,8 @@ from tvws_spec.telling import number, tell, tell_settings
 from tvws_spec.timeline import event_fields, header_fields, write_timeline
 
 Result = Literal["holds", "refuted", "unknown"]
+Standing = Literal["theorem", "by_construction", "witness"]
+"""A witness shows only that some timeline exists, such as one that triggers a rule."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,13 @@ class Obligation:
     """A witness if it holds, a counterexample if it is refuted."""
     smtlib: Callable[[], str] | None = field(default=None, repr=False, compare=False)
     """Gives the query, with the answer that it must get as its `:status`."""
+    by_construction: bool = False
+
+    @property
+    def standing(self) -> Standing:
+        if self.kind in ("consistency", "vacuity"):
+            return "witness"
+        return "by_construction" if self.by_construction else "theorem"
 
     @property
     def clauses(self) -> tuple[str, ...]:
@@ -67,6 +76,7 @@ class Obligation:
         return {
             "name": f"{self.kind}: {self.title}",
             "kind": self.kind,
+            "standing": self.standing,
             "clauses": list(self.clauses),
             "result": self.result,
             "rules": list(self.rules),

@@ -1,23 +1,25 @@
 """Runs every proof obligation. `docs/proofs.md` says what they mean."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, get_args
 
 import z3
 
 from tvws_engine.model import Table
 from tvws_engine.table import TABLE
 from tvws_proofs.fingerprint import provenance
-from tvws_proofs.obligation import Obligation, Result
+from tvws_proofs.obligation import Obligation, Result, Standing
 from tvws_proofs.replay import engine_for, unmet_expectations
-from tvws_proofs.smt import claims, pair
+from tvws_proofs.smt import claims, pair, text
 from tvws_proofs.smt.encode import Term, check, new_solver, smtlib
 from tvws_proofs.smt.induction import Induction, system_of
+from tvws_proofs.smt.lemmas import LEMMAS
 from tvws_proofs.smt.rulebook import RuleBook
 from tvws_proofs.smt.search import DEPTH, Found, Search
-from tvws_proofs.smt.system import ASSUMED
+from tvws_proofs.smt.system import ASSUMED, System
 from tvws_spec.language.expr import Expr
 from tvws_spec.limits import DEVICES, Device
 from tvws_spec.rules import RULES
@@ -26,7 +28,7 @@ from tvws_spec.rules.rule import MASTERS, Rule
 FORMAT = "tvws-proofs/1"
 KINDS = (
     "consistency", "induction", "safety", "duty", "availability",
-    "explanation", "realizability", "pair", "vacuity",
+    "explanation", "realizability", "sleep", "pair", "text", "vacuity",
 )  # fmt: skip
 
 
@@ -42,10 +44,17 @@ class Proofs:
         results = {obligation.result for obligation in self.obligations}
         return "refuted" if "refuted" in results else "holds" if results == {"holds"} else "unknown"
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many obligations of each standing hold."""
+        held = Counter(o.standing for o in self.obligations if o.result == "holds")
+        return {standing: held[standing] for standing in get_args(Standing)}
+
     def as_json(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "result": self.result,
+            "counts": self.counts,
             "obligations": [obligation.as_json() for obligation in self.obligations],
             "redundant": [{"rule": r, "implied_by": list(by)} for r, by in self.redundant.items()],
             **self.provenance,
@@ -55,10 +64,14 @@ class Proofs:
 class DeviceProver:
     """Decides claims about one device type under one table and rule book."""
 
-    def __init__(self, table: Table, rules: Sequence[Rule], device: Device) -> None:
-        self.system = system_of(table, rules, device)
-        self.induction = Induction(self.system)
+    def __init__(self, system: System, lemmas: Sequence[Expr] = LEMMAS) -> None:
+        self.system = system
+        self.induction = Induction(system, lemmas)
         self.book = RuleBook(self.induction)
+
+    @classmethod
+    def of(cls, table: Table, rules: Sequence[Rule], device: Device) -> "DeviceProver":
+        return cls(system_of(table, rules, device))
 
     @cached_property
     def search(self) -> Search:
@@ -76,7 +89,7 @@ class DeviceProver:
         query = partial(self._query, premises, claim.statement)
         outcome = Obligation(claim.name, claim.kind, claim.rules, "holds", self.system.device)
         if answer == "unsat":
-            return replace(outcome, smtlib=query)
+            return replace(outcome, smtlib=query, by_construction=claim.by_construction)
         if claim.about and (
             found := self.search.find(~claim.statement, claim.about, claim.lawful, plain=plain)
         ):
@@ -87,16 +100,15 @@ class DeviceProver:
             outcome, result="unknown", detail=f"{cause}{sought}: it may be {claim.wrong}"
         )
 
-    def induction_obligations(self) -> Iterator[Obligation]:
+    def induction_obligations(self, invariant: str = "the invariant") -> Iterator[Obligation]:
         induction, assumed = self.induction, [self.induction.term(ASSUMED)]
         for name, statement, premises in (
-            ("the invariant holds at the start", induction.base_case, assumed),
-            ("every event keeps the invariant", induction.step, induction.premises),
+            (f"{invariant} holds at the start", induction.base_case, assumed),
+            (f"every event keeps {invariant}", induction.step, induction.premises),
         ):
             yield self.decide(
                 claims.Claim(name, "induction", (), statement, None, "false"), premises
             )
-        yield self.decide(claims.latched(self.system), assumed)
 
     def _query(self, premises: list[Term], statement: Expr) -> str:
         return smtlib([*premises, z3.Not(self.induction.term(statement))], "unsat")
@@ -123,7 +135,7 @@ def prove(
     chosen = list(rules if only is None else only)
     ids = {rule.id for rule in chosen}
     devices = [device for device in DEVICES if any(device in rule.devices for rule in chosen)]
-    provers = {device: DeviceProver(table, rules, device) for device in DEVICES}
+    provers = {device: DeviceProver.of(table, rules, device) for device in DEVICES}
 
     def wanted(claim: claims.Claim) -> bool:
         return claim.kind in kinds and (only is None or not ids.isdisjoint(claim.rules))
@@ -137,7 +149,16 @@ def prove(
         on_progress(f"{device}: the controller against the rules")
         if "induction" in kinds:
             done += prover.induction_obligations()
+            done.append(
+                prover.decide(claims.latched(prover.system), [prover.induction.term(ASSUMED)])
+            )
         done += map(prover.decide, filter(wanted, claims.all_claims(prover.system)))
+        books = text.both_books(rules, device)
+        if about_the_text := list(filter(wanted, text.text_claims(books))):
+            on_progress(f"{device}: our readings against the text")
+            comparer = DeviceProver(books, text.LEMMAS)
+            done += comparer.induction_obligations("the tie between our readings and the text")
+            done += map(comparer.decide, about_the_text)
 
     client = provers["mode1"]
     if wanted(claim := pair.client_claim(client.induction)):

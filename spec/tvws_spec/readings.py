@@ -281,3 +281,4 @@ READINGS = (
         "T_UPDATE.",
     ),
 )
+NAMES = frozenset(reading.name for reading in READINGS)

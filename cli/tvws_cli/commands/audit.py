@@ -1,7 +1,8 @@
 """Check any device's log against the clauses' own monitors, and verify a journal's hash chain.
 
 The log is a timeline, a journal file or folder, or the same events in CSV or xlsx. Each
-violation comes with its line, time, clauses and the earlier events that caused it.
+violation comes with its line, time, clauses and the earlier events that caused it, and says
+if it breaks only a reading of tvws. A log that tests no rule is inconclusive.
 """
 
 import argparse
@@ -22,11 +23,16 @@ if TYPE_CHECKING:
 
 EXAMPLE = """tvws audit log.jsonl
 tvws audit /var/lib/tvws/journal
-tvws audit log.xlsx --device mode2"""
+tvws audit log.xlsx --device mode2 --as-written"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--as-written",
+        action="store_true",
+        help="judge by the most lenient fair reading of the text, not by the readings of tvws",
+    )
     add_json_option(parser)
     add = parser.add_argument_group("for CSV and xlsx").add_argument
     add("--device", choices=DEVICES, help="if the table does not say")
@@ -51,15 +57,16 @@ def run(args: argparse.Namespace) -> int:
         imt=args.imt,
         sheet=args.sheet,
         dates=args.dates,
+        as_written=args.as_written,
         on_progress=lambda events: progress(f"{events:,} events"),
     )
-    violations = _print_json(audit) if args.json else _tell(audit)
+    violations = (_print_json if args.json else _tell)(audit, args.as_written)
     if violations or audit.chain.status == "broken":
         return Exit.VIOLATED
-    return Exit.HOLDS if audit.events else Exit.INCONCLUSIVE
+    return Exit.HOLDS if audit.exercised else Exit.INCONCLUSIVE
 
 
-def _print_json(audit: "Audit") -> int:
+def _print_json(audit: "Audit", as_written: bool) -> int:
     # Spooled, so that memory stays flat and a bad line leaves no half a document on the output.
     found = 0
     with SpooledTemporaryFile(1 << 20, "w+") as spool:
@@ -71,6 +78,7 @@ def _print_json(audit: "Audit") -> int:
         shutil.copyfileobj(spool, sys.stdout)
     rest = {
         "device": audit.settings.device,
+        "as_written": as_written,
         "events": audit.events,
         "chain": asdict(audit.chain),
         "exercised": audit.exercised,
@@ -81,18 +89,22 @@ def _print_json(audit: "Audit") -> int:
     return found
 
 
-def _tell(audit: "Audit") -> int:
+def _tell(audit: "Audit", as_written: bool) -> int:
     from tvws_spec.errors import printable, quote
     from tvws_spec.rules import RULES_BY_ID
     from tvws_spec.telling import tell_settings
 
-    found = 0
+    found = lenient = 0
     for violation in audit:
-        found += 1
+        found, lenient = found + 1, lenient + violation.lawful_as_written
         _tell_violation(violation)
     progress("")
     print(f"{count(found, 'violation')} in {count(audit.events, 'event')}", end=" ")
-    print(f"of {tell_settings(audit.settings)}.")
+    print(f"of {tell_settings(audit.settings)}{', judged as written' * as_written}.")
+    if lenient:
+        print(f"Lawful as written, and so passed by `--as-written`: {lenient}.")
+    if not audit.exercised:
+        print("Inconclusive: nothing in this log tests a rule. It needs bursts or requests.")
     if audit.chain.status != "none":
         print(printable(str(audit.chain)))
     if audit.ignored_columns:
@@ -114,6 +126,8 @@ def _tell_violation(violation: "Violation") -> None:
     print(f"{place}, t = {number(violation.t)} s: {violation.what}")
     for rule in map(RULES_BY_ID.__getitem__, violation.rules):
         print(f"  breaks {rule.clause}: {rule.summary}")
+    if violation.lawful_as_written:
+        print(f"  lawful as written: it rests on `tvws findings {' '.join(violation.readings)}`")
     for cause in violation.causes:
         file = "" if cause.file == violation.file else f"{printable(cause.file)}, "
         print(f"  given {file}line {cause.line}, t = {number(cause.t)} s: {cause.what}")

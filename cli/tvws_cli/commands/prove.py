@@ -78,10 +78,13 @@ def _tell(proofs: "Proofs", out: Path) -> None:
     failed = [obligation for obligation in proofs.obligations if obligation.result != "holds"]
     for obligation in failed:
         _tell_failure(obligation, out)
-    obligations = count(len(proofs.obligations), "obligation")
+    counts = proofs.counts
     print(
-        f"\n{len(failed)} of {obligations} not proved." if failed else f"\nAll {obligations} hold."
+        f"\n{count(counts['theorem'], 'theorem')} proved. {counts['by_construction']} more hold by "
+        f"construction, and {counts['witness']} checks each found the timeline that they sought."
     )
+    if failed:
+        print(f"{len(failed)} of {count(len(proofs.obligations), 'obligation')} not proved.")
 
 
 def _tell_failure(obligation: "Obligation", out: Path) -> None:

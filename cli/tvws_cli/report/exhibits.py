@@ -145,6 +145,11 @@ def _has_todays_limit(check: Check, mask: Mask) -> bool:
     return any(abs(limit - check.limit_dbm) < 0.011 for limit in today)  # stored to 0.01 dB
 
 
+def _rests_on(violation: Violation) -> str:
+    names = ", ".join(violation.readings)
+    return f" (lawful as written; it rests on {names})" if names else ""
+
+
 def of_log(given: Given, device: Device) -> LogExhibit:
     path = given.path
     if is_table(path):
@@ -166,7 +171,7 @@ def of_log(given: Given, device: Device) -> LogExhibit:
         return Item(rule, "log", outcome, text, given.name, given.simulated, own_type)
 
     items = [
-        item(rule, "fail", f"line {v.line}, t = {number(v.t)} s: {v.what}")
+        item(rule, "fail", f"line {v.line}, t = {number(v.t)} s: {v.what}{_rests_on(v)}")
         for rule, v in first_breach.items()
     ]
     kept = [] if is_broken else [rule for rule in audit.exercised if rule not in first_breach]
@@ -182,7 +187,7 @@ def of_log(given: Given, device: Device) -> LogExhibit:
         "log",
         given.name,
         given.simulated,
-        "fail" if found or is_broken else "pass" if audit.events else "inconclusive",
+        "fail" if found or is_broken else "pass" if audit.exercised else "inconclusive",
         summary,
         tuple(items),
         own_type,

@@ -22,6 +22,7 @@ class Audit:
     """Iterate once for the violations, in constant memory. The rest is final after that.
 
     `device`, `aso`, `imt`, `sheet` and `dates` are for a CSV or xlsx log, which has no header.
+    `as_written` judges by the most lenient fair reading of the text, not by the readings of tvws.
     """
 
     settings: Settings
@@ -36,6 +37,7 @@ class Audit:
         sheet: str | None = None,
         dates: DateOrder | None = None,
         on_progress: Callable[[int], None] | None = None,
+        as_written: bool = False,
     ) -> None:
         stated = {"device": device, "aso": aso, "imt": imt}
         given = {name: value for name, value in stated.items() if value is not None}
@@ -55,7 +57,7 @@ class Audit:
         self._events = timeline.events
         self._on_progress = on_progress
         locate = self._journal.locate if self._journal else lambda line: (Path(path), line)
-        self._judge = Judge(self.settings, locate)
+        self._judge = Judge(self.settings, locate, as_written)
 
     def __iter__(self) -> Iterator[Violation]:
         return self._judge.run(self._with_progress() if self._on_progress else self._events)
@@ -71,8 +73,8 @@ class Audit:
 
     @property
     def exercised(self) -> tuple[str, ...]:
-        """The ids of the rules that applied at some point of the log."""
-        return tuple(rule.id for rule in self._judge.exercised)
+        """The ids of the rules that the log put to the test."""
+        return tuple(rule.id for rule in self._judge.coverage.exercised)
 
     @property
     def unexercised(self) -> tuple[str, ...]:

@@ -25,6 +25,12 @@ class Violation:
     rules: tuple[str, ...]
     what: str
     causes: tuple[Cause, ...]
+    readings: tuple[str, ...] = ()
+    """The readings of tvws that it rests on. Empty if it breaks the text however that is read."""
+
+    @property
+    def lawful_as_written(self) -> bool:
+        return bool(self.readings)
 
     @property
     def clauses(self) -> tuple[str, ...]:
@@ -36,6 +42,8 @@ class Violation:
             "t": self.t,
             "clauses": list(self.clauses),
             "rules": list(self.rules),
+            "readings": list(self.readings),
+            "lawful_as_written": self.lawful_as_written,
             "file": self.file,
             "what": self.what,
             "causes": [vars(cause) for cause in self.causes],

@@ -25,6 +25,7 @@ class Finding:
             "clauses": list(reading.clauses),
             "summary": reading.summary,
             "reading": reading.reading,
+            "as_written": reading.as_written or None,
             "demonstration": self.demonstration and self.demonstration.as_json(),
         }
 

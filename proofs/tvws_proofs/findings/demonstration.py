@@ -66,7 +66,7 @@ class Demonstration:
 
 class Bench:
     def __init__(self, rules: Sequence[Rule]) -> None:
-        self._prover = cache(partial(DeviceProver, TABLE, rules))
+        self._prover = cache(partial(DeviceProver.of, TABLE, rules))
 
     def run(self, case: Case) -> Demonstration:
         conflict: tuple[str, ...] = ()

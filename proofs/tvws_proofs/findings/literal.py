@@ -11,12 +11,13 @@ from tvws_spec import limits, plan
 from tvws_spec.language.evaluate import substitution
 from tvws_spec.language.expr import NUMBER, POWER, RATIO, Const
 from tvws_spec.rules import terms as t
+from tvws_spec.rules.clients import RELIES, TELLS
 from tvws_spec.rules.radio import LISTED
 from tvws_spec.rules.updates import OWES_AFTER_REVOCATION
 from tvws_spec.units import CENTIBELS, down
 
 _TABLE_1_UHF_TOTAL_AFTER_ASO = 18
-_TABLE_2_MILLIWATTS = 4000
+_TABLE_2_MILLIWATTS = int(limits.FIXED_EIRP_WATTS * 1000)
 _FIXED_DBM = limits.EIRP_DBM["fixed"]
 _TABLE_2 = Const(POWER, down(_FIXED_DBM, CENTIBELS))
 _HOURS = limits.T_UPDATE_S / 3600
@@ -200,7 +201,7 @@ def _several_locations() -> Case:
         "it may be far from the first point, but only when it reported others",
         [
             InTheRules("mode2", far, possible=True),
-            InTheRules("mode2", t.RELIES & ~t.IN_AREA, possible=False),
+            InTheRules("mode2", RELIES & ~t.IN_AREA, possible=False),
         ],
     )
 
@@ -211,8 +212,8 @@ def _update_timer() -> Case:
         "a configured T_UPDATE lets mode II go more than a day unchecked",
         {"6.1.3.3": age <= timer},
         [age > limits.DAILY_CHECK_S / 3600],
-        "no mode II burst is lawful more than 24 h after the last contact",
-        [InTheRules("mode2", i.DAILY_CHECK < t.CONTACT_AGE, possible=False)],
+        "no mode II data is lawful more than 24 h after the last contact",
+        [InTheRules("mode2", ~TELLS & (i.DAILY_CHECK < t.CONTACT_AGE), possible=False)],
         witness={"T_UPDATE in h": timer, "age of last check in h": age},
     )
 
@@ -223,8 +224,8 @@ def _answered_request() -> Case:
         "timed from its arrival, a reply that was held up all but doubles T_UPDATE",
         {"6.1.3.3": z3.And(arrives <= _HOURS, burst - arrives <= _HOURS)},
         [burst >= 2 * _HOURS],
-        "no burst is lawful more than T_UPDATE after the latest request",
-        [InTheRules("mode2", t.T_UPDATE < i.NOW - t.ASKED_AT, possible=False)],
+        "no data is lawful more than T_UPDATE after the latest request",
+        [InTheRules("mode2", ~TELLS & (t.T_UPDATE < i.NOW - t.ASKED_AT), possible=False)],
         witness={"reply arrives, h after the request": arrives, "device transmits at": burst},
     )
 
@@ -238,8 +239,8 @@ def _duty_deadlines() -> Case:
             "6.2.6: silent without a position": z3.Implies(transmits, located),
         },
         [revoked, z3.Not(located)],
-        "the order is never owed by a device that has no position",
-        [InTheRules("mode2", OWES_AFTER_REVOCATION & ~t.HAS_FIX, possible=False, output=None)],
+        "the order is never owed by a device that has lost its position",
+        [InTheRules("mode2", OWES_AFTER_REVOCATION & ~t.FIX_STANDS, possible=False, output=None)],
     )
 
 

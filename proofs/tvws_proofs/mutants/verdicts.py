@@ -32,7 +32,7 @@ class Verdict:
 
 @cache
 def _original(device: Device) -> DeviceProver:
-    return DeviceProver(TABLE, RULES, device)
+    return DeviceProver.of(TABLE, RULES, device)
 
 
 def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdict:

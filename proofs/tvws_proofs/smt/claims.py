@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from tvws_engine.table import registers as r
 from tvws_engine.table.registers import STATE
 from tvws_proofs.smt.schedule import SCHEDULE
-from tvws_proofs.smt.system import System, member
+from tvws_proofs.smt.system import NO_DECIBELS, System, member
 from tvws_spec import inputs as i
 from tvws_spec.inputs import EIRP, END, MARGIN, NOW, PSD, TOLERANCE
 from tvws_spec.language.evaluate import substitution
@@ -15,7 +16,6 @@ from tvws_spec.language.expr import (
     LENGTH,
     NUMBER,
     POWER,
-    SPAN,
     TIME,
     TRUE,
     Const,
@@ -25,6 +25,8 @@ from tvws_spec.language.expr import (
     any_of,
     variables,
 )
+from tvws_spec.language.printing import show
+from tvws_spec.rules import clients as c
 from tvws_spec.rules import terms as t
 from tvws_spec.rules.rule import Duty, Requirement
 
@@ -43,6 +45,8 @@ class Claim:
     """What has gone wrong if the claim fails, in plain words."""
     lawful: Expr = FALSE
     """Whether the rules allow the counterexample's last burst."""
+    by_construction: bool = False
+    """A guard is the rule word for word, so that proving it shows nothing."""
 
 
 INSTANT = Var(TIME, "some instant", "burst")
@@ -61,6 +65,9 @@ _lasting_the_margin = substitution({END: END + MARGIN})
 _under_way = substitution({i.UNDER_WAY: TRUE})
 _as_data = substitution({i.PURPOSE: member(i.PURPOSE, "data"), i.UNDER_WAY: FALSE})
 
+# Sleep excuses no duty, but a host is told of one, and can do it, only once it is up again.
+_UP = t.AWAKE & t.FIX_STANDS.implies(t.HAS_FIX)
+
 _DOING = {"transmit": "this burst", "request": "a request", "share": "sharing parameters"}
 
 
@@ -75,7 +82,7 @@ def allowed(system: System, output: str) -> Expr:
     return all_of(*map(with_margin, system.requirements(output)))
 
 
-def _gate(system: System, output: str) -> Expr:
+def gate_of(system: System, output: str) -> Expr:
     return system.gate(output) if output == "transmit" else _as_data(system.gate(output))
 
 
@@ -83,29 +90,44 @@ def _outputs(system: System) -> tuple[Question, ...]:
     return ("transmit",) if system.device == "mode1" else ("transmit", "request", "share")
 
 
+def _is_copied(system: System, rule: Requirement) -> bool:
+    if any(var.scope == "history" for var in variables(rule.formula)):
+        return False
+    copies = (show(guard.passes, expand=True) for guard in system.table.guards[rule.on])
+    return show(rule.formula, expand=True) in copies
+
+
 def safety(system: System) -> Iterator[Claim]:
     for output in _outputs(system):
-        gate = _gate(system, output)
+        gate = gate_of(system, output)
         for rule in system.requirements(output):
             holds = with_margin(rule)
             if output == "transmit":
                 holds = _IN_THE_BURST.implies(_as_radiated(rule.formula))
             wrong = f"the gate permits {_DOING[output]}, which breaks {rule.id}"
-            yield Claim(rule.id, "safety", (rule.id,), gate.implies(holds), output, wrong)
+            yield Claim(
+                rule.id,
+                "safety",
+                (rule.id,),
+                gate.implies(holds),
+                output,
+                wrong,
+                by_construction=_is_copied(system, rule),
+            )
     gate = system.gate("transmit")
     started = system.after(_under_way(gate), {i.KIND: member(i.KIND, "transmit")})
     wrong = "a burst is permitted, but its own start makes the rest of it unlawful"
     statement = (gate & ~i.UNDER_WAY).implies(started)
     yield Claim("a burst survives its own start", "safety", (), statement, "transmit", wrong)
     if system.device == "mode1":
-        statement = ~(_gate(system, "request") | _gate(system, "share"))
+        statement = ~(gate_of(system, "request") | gate_of(system, "share"))
         yield Claim("a client is no master", "safety", (), statement, "share", "it acts as one")
 
 
 def availability(system: System) -> Iterator[Claim]:
     for output in _outputs(system):
         rules = tuple(rule.id for rule in system.requirements(output))
-        statement = (allowed(system, output) & (NOW <= END)).implies(_gate(system, output))
+        statement = (allowed(system, output) & (NOW <= END)).implies(gate_of(system, output))
         wrong = f"the gate refuses {_DOING[output]}, which every rule allows"
         name = f"no needless refusal to {output}"
         yield Claim(name, "availability", rules, statement, output, wrong, lawful=TRUE)
@@ -118,12 +140,21 @@ def explanations(system: System) -> Iterator[Claim]:
         statement = (NOW <= END).implies(named.equals(~with_margin(rule)))
         wrong = f"the refusal should name {rule.id} exactly when that rule is broken, and does not"
         lawful = allowed(system, "transmit")
-        yield Claim(rule.id, "explanation", (rule.id,), statement, "transmit", wrong, lawful)
+        yield Claim(
+            rule.id,
+            "explanation",
+            (rule.id,),
+            statement,
+            "transmit",
+            wrong,
+            lawful,
+            _is_copied(system, rule),
+        )
 
 
 def duties(system: System) -> Iterator[Claim]:
     for duty in system.duties:
-        pressing = duty.when & (duty.by - duty.notice <= NOW) & (NOW < duty.by)
+        pressing = duty.pressing & (NOW < duty.by) & _UP
         wrong = f"{duty.id} is falling due, but the host is not told to {duty.action}"
         statement = pressing.implies(system.told(duty.action))
         yield Claim(duty.id, "duty", (duty.id,), statement, "advice", wrong)
@@ -149,7 +180,7 @@ def realizability(system: System) -> Iterator[Claim]:
         yield Claim(name, "realizability", (duty.id,), statement, "event", wrong)
 
         output, doing = _performing(system, duty)
-        on_time = duty.when & NOW.equals(duty.by - duty.notice) & doing
+        on_time = duty.when & NOW.equals(duty.by - duty.notice) & _UP & doing
         ended = ~system.after(duty.when, {i.KIND: member(i.KIND, output)})
         wrong = f"doing what {duty.id} asks does not discharge it"
         name = f"{duty.id} can be discharged"
@@ -160,13 +191,43 @@ def realizability(system: System) -> Iterator[Claim]:
         yield Claim(name, "realizability", (duty.id,), on_time.implies(lawful), output, wrong)
 
 
+def naps(system: System) -> Iterator[Claim]:
+    """Each holds for one event, so by induction for any pattern of sleeping and waking."""
+    nap = i.on("sleep", "wake")
+    for duty in system.duties:
+        if not duty.excused_by_silence:
+            still_owed = system.after(duty.when)
+            no_later = still_owed.implies(system.after(duty.by) <= duty.by)
+            statement = duty.when.implies(
+                nap.implies(still_owed) & (nap | t.ASLEEP).implies(no_later)
+            )
+            wrong = f"sleep ends {duty.id}, or puts it off"
+            yield Claim(
+                f"no nap postpones {duty.id}", "sleep", (duty.id,), statement, "event", wrong
+            )
+    # The other duties need no deadline of their own, since a device that neglects them is silent.
+    gate = system.gate("transmit") & ~i.UNDER_WAY
+    if_awake = substitution({r.asleep: FALSE})(gate)
+    renewed = system.after(t.HOLDS & t.ASLEEP) & (t.DEADLINE < system.after(t.DEADLINE))
+    statement = (nap & system.after(gate)).implies(if_awake) & ~renewed
+    rules = tuple(duty.id for duty in system.duties if duty.excused_by_silence)
+    wrong = "sleep wins the device a burst, or more time"
+    yield Claim("no nap wins time on the air", "sleep", rules, statement, "event", wrong)
+
+
 def _performing(system: System, duty: Duty) -> tuple[Question, Expr]:
     if duty.action != "order_cease":
-        return "request", i.includes(i.CLIENT_IDS, t.CLIENTS)
+        names_them_all = system.after(
+            i.includes(c.REPORTED_CLIENTS, c.CLIENTS), {i.KIND: member(i.KIND, "request")}
+        )
+        return "request", names_them_all & ~any_of(*i.OMITS.values())
     # The duty binds only when some channel is usable, and some power is always low enough.
     spectrum = {i.CHANNEL, i.CHANNELS, EIRP, PSD}
     guards = [g for g in system.table.guards["transmit"] if spectrum & set(variables(g.need))]
     order = t.CEASE & ~i.UNDER_WAY & i.DURATION.equals(i.CEASE_ORDER)
+    # One order meets all these duties, so one that tells of a withdrawal goes as soon as that does.
+    at_once = NOW.equals(c.WITHDRAWN_AT) & i.covers_all(c.WITHDRAWN, i.CHANNELS)
+    order &= (c.UNTOLD & (NOW < c.WITHDRAWN_AT + i.CEASE_WINDOW)).implies(at_once)
     return "transmit", all_of(order, END.equals(NOW + i.DURATION), *(g.need for g in guards))
 
 
@@ -178,8 +239,9 @@ def recovery(system: System) -> Claim:
         i.NEW_POINT: here,
         i.NEW_ACCURACY: no_distance,
         i.NEW_PARAMETERS: grant,
-        i.AGE: Const(SPAN, 0),
-        i.FROM_MASTER: FALSE,
+        i.AGE: i.NO_TIME,
+        i.NEW_PEER: Var(i.NAME, "some peer", "finding"),
+        **dict.fromkeys((i.FROM_MASTER, i.NAMES_ITS_REQUEST, *i.OMITS.values()), FALSE),
         **dict.fromkeys((i.PEER_AUTHORISED, i.PEER_AUTHENTICATED, i.SUCCEEDED), TRUE),
     }
     plain = all_of(
@@ -187,10 +249,14 @@ def recovery(system: System) -> Claim:
         (i.valid_from(grant) <= NOW) & (soon <= i.valid_until(grant)),
         (i.CEASE_WINDOW <= i.t_dur(grant)) & ~i.sets_t_update(grant),
         i.CEASE_WINDOW <= i.PROFILE_T_UPDATE,
-        i.covers(grant, i.CHANNELS, i.CHANNEL),
+        i.covers(grant, i.CHANNEL),
         i.bandwidth(i.CHANNELS) <= i.max_bandwidth(grant),
         Const(POWER, 0) <= i.granted_eirp(grant, i.CHANNELS, i.CHANNEL),
-        Const(POWER, 0) <= i.granted_psd(grant, i.CHANNELS, i.CHANNEL),
+        Const(POWER, 0) <= i.granted_psd(grant, i.CHANNEL),
+        *(
+            adds(i.CHANNELS, i.CHANNEL).equals(NO_DECIBELS)
+            for adds in (i.over_all, i.over_neighbour)
+        ),
         i.CHANNEL.equals(Const(NUMBER, 41)),
         i.OUT_OF_BAND_LIMIT <= i.CALIBRATED_EIRP,
         (EIRP + TOLERANCE).equals(i.OUT_OF_BAND_LIMIT) & PSD.equals(EIRP),
@@ -231,7 +297,10 @@ def same_verdicts(system: System, other: System) -> Expr:
     return all_of(
         (~i.UNDER_WAY & (NOW < END)).implies(agree),
         judged_again.implies(other.after(_under_way(agree))),
-        *(_gate(system, output).equals(_gate(other, output)) for output in ("request", "share")),
+        *(
+            gate_of(system, output).equals(gate_of(other, output))
+            for output in ("request", "share")
+        ),
     )
 
 
@@ -249,4 +318,5 @@ def all_claims(system: System) -> list[Claim]:
         recovery(system),
         *explanations(system),
         *realizability(system),
+        *naps(system),
     ]

@@ -39,10 +39,10 @@ _ENCODER = Encoder()
 class Induction:
     """Finds the invariant of a system, and decides claims under it."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, lemmas: Sequence[Expr] = LEMMAS) -> None:
         self.system = system
         self._settle = specialiser(system.device)
-        self.invariant = all_of(*self._surviving_lemmas())
+        self.invariant = all_of(*self._surviving(lemmas))
         self._solver = new_solver(*self.premises)
 
     def term(self, expr: Expr) -> Term:
@@ -68,10 +68,10 @@ class Induction:
         self._solver.pop()
         return answer
 
-    def _surviving_lemmas(self) -> list[Expr]:
+    def _surviving(self, candidates: Sequence[Expr]) -> list[Expr]:
         # Houdini: drop whatever a counterexample falsifies, until there is none.
         system = self.system
-        lemmas = [lemma for lemma in map(self._settle, LEMMAS) if lemma is not TRUE]
+        lemmas = [lemma for lemma in map(self._settle, candidates) if lemma is not TRUE]
         for step in (False, True):
             goals = {lemma: self.term(system.after(lemma) if step else lemma) for lemma in lemmas}
             while lemmas:

@@ -83,7 +83,7 @@ class Search:
         self._copies, self._renamings, onward = _unrolling(stored)
         permitted = system.gate("transmit") if controller else TRUE
         real = [self._term(ASSUMED & world.REAL_EVENT), *_ENCODER.references_are_real()]
-        acts = self._term(i.on("transmit").implies(_NEW_BURST & permitted) & ~i.on("share"))
+        acts = self._term(i.on("transmit").implies(_NEW_BURST & permitted))
         changes = [_becomes(var, self._settle(system.updates[var])) for var in stored]
         moves = conjunction([acts, *changes])
         start = at_start(stored) & CLOCK.equals(Const(TIME, 0)) & world.REAL_SETTINGS

@@ -10,6 +10,7 @@ from tvws_spec.language import past
 from tvws_spec.language.evaluate import substitution
 from tvws_spec.language.expr import (
     FALSE,
+    LENGTH,
     RATIO,
     SPAN,
     TRUE,
@@ -25,20 +26,22 @@ from tvws_spec.rules.rule import Duty, Requirement, Rule
 from tvws_spec.settings import MAX_MARGIN_S
 from tvws_spec.units import MICROSECONDS, up
 
-CLOCK = past.last("time of the last event", i.NOW, when=TRUE)
-NO_TIME = Const(SPAN, 0)
+CLOCK = past.last("time of the last event", "When anything last happened.", i.NOW, when=TRUE)
 NO_DECIBELS = Const(RATIO, 0)
 
-# What `Settings`, the events' models and the engine's check of the clock guarantee.
+# What `Settings`, the events' models, `sums` and the engine's check of the clock guarantee.
 ASSUMED = all_of(
     CLOCK <= i.NOW,
-    NO_TIME <= i.AGE,
-    NO_TIME <= i.MARGIN,
+    i.NO_TIME <= i.AGE,
+    i.NO_TIME <= i.MARGIN,
+    Const(LENGTH, 0) <= i.NEW_ACCURACY,
     i.MARGIN <= Const(SPAN, up(MAX_MARGIN_S, MICROSECONDS)),
     i.CEASE_ORDER <= i.MAX_BURST,
     NO_DECIBELS <= i.TOLERANCE,
     NO_DECIBELS <= i.ADJACENT_LEAKAGE,
     NO_DECIBELS <= i.SPURIOUS_LEAKAGE,
+    NO_DECIBELS <= i.over_all(i.CHANNELS, i.CHANNEL),
+    NO_DECIBELS <= i.over_neighbour(i.CHANNELS, i.CHANNEL),
     i.KIND.is_(*i.KIND.sort.members),
     i.PURPOSE.is_(*i.PURPOSE.sort.members),
 )

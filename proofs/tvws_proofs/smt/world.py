@@ -28,11 +28,11 @@ from tvws_spec.language.expr import (
     all_of,
     any_of,
 )
-from tvws_spec.limits import Device
+from tvws_spec.limits import EIRP_DBM, Device
 from tvws_spec.parameters import NO_PARAMETERS, UNLIMITED
 from tvws_spec.settings import FrontEnd, Settings
 from tvws_spec.timeline import EVENT_TYPES
-from tvws_spec.units import CENTIBELS, CENTIMETRES, MICROSECONDS, up
+from tvws_spec.units import CENTIBELS, CENTIMETRES, MICROSECONDS, down, up
 
 Read = Callable[[Expr], Any]
 
@@ -47,6 +47,7 @@ _only_channel = Function("its channel", (i.PARAMETERS,), NUMBER, "only_channel")
 _pair_eirp = Function("its EIRP", (i.PARAMETERS,), POWER, "pair_eirp")
 _pair_psd = Function("its density", (i.PARAMETERS,), POWER, "pair_psd")
 _GRANT = i.NEW_PARAMETERS
+_CLIENT_EIRP = Const(POWER, down(EIRP_DBM["mode1"], CENTIBELS))
 
 
 def _among(number: Term, members: Any) -> Term:
@@ -70,9 +71,16 @@ class WorldEncoder(Encoder):
             return first != 0
         if function is i.includes:
             return first >= args[1]
+        if function is i.reported:
+            kept = z3.If(args[1] < args[2], args[1], args[2])
+            return z3.If(first < kept, kept, first)
         if function is i.bandwidth:
             return _width(first)
-        if function in (i.covers, i.granted_eirp, i.granted_psd, i.has_channel):
+        if function in (i.over_all, i.over_neighbour):
+            return z3.IntVal(0)
+        if function is i.takes_away:
+            return self._takes_away(*args)
+        if function in (i.covers, i.covers_all, i.granted_eirp, i.granted_psd, i.has_channel):
             return self._of_the_one_channel(function, *args)
         return super().lookup(function, args)
 
@@ -87,10 +95,21 @@ class WorldEncoder(Encoder):
                 for m in (False, True)
             ]
             return z3.And(z3.Or(usable), _width(channel) <= self.lookup(i.max_bandwidth, [grant]))
-        if function is i.covers:
-            return args[1] == channel
+        if function in (i.covers, i.covers_all):
+            return args[-1] == channel
         limit = self.lookup(_pair_eirp if function is i.granted_eirp else _pair_psd, [grant])
-        return z3.If(args[1] == channel, limit, UNLIMITED)
+        return z3.If(args[-1] == channel, limit, UNLIMITED)
+
+    def _takes_away(self, old: Term, new: Term, *plan_flags: Term) -> Term:
+        channel = self.lookup(_only_channel, [old])
+        lost = [self.lookup(_only_channel, [new]) != channel]
+        lost.append(self.lookup(i.max_bandwidth, [new]) < _width(channel))
+        for field, limit in ((_pair_eirp, _CLIENT_EIRP), (_pair_psd, i.PORTABLE_PSD_LIMIT)):
+            was, now = self.lookup(field, [old]), self.lookup(field, [new])
+            lost.append(
+                z3.And(now < was, now < z3.substitute(self(limit), (self(i.CHANNEL), channel)))
+            )
+        return z3.And(self.lookup(i.has_channel, [old, *plan_flags]), z3.Or(lost))
 
     def references_are_real(self) -> list[Term]:
         point, area, clients = map(self, (i.NEW_POINT, i.MORE_POINTS, i.CLIENT_IDS))
@@ -98,12 +117,13 @@ class WorldEncoder(Encoder):
             z3.Or(point == 0, z3.And(_FIRST_POINT <= point, point <= _LAST_POINT)),
             z3.Or(area == 0, z3.And(_FIRST_POINT <= area, area <= _LAST_POINT)),
             z3.And(clients >= 0, clients <= 3),
+            z3.And(self(i.NEW_PEER) >= 0, self(i.NEW_PEER) <= 2),
             self(i.CHANNELS) == self(i.CHANNEL),
         ]
 
     def plain_references(self) -> list[Term]:
         point, area, clients = map(self, (i.NEW_POINT, i.MORE_POINTS, i.CLIENT_IDS))
-        return [point == _FIRST_POINT, area == 0, clients == 0]
+        return [point == _FIRST_POINT, area == 0, clients == 0, self(i.NEW_PEER) == 0]
 
 
 def _is(expr: Expr, value: int) -> Expr:
@@ -132,11 +152,14 @@ REAL_SETTINGS = all_of(
     _optional(i.PROFILE_T_UPDATE, 1, _LATEST),
     _IDEAL | all_of(*(_between(v, 0, 20_000) for v in (i.TOLERANCE, *_FIGURES))),
     *(_is(field(_BLANK), getattr(NO_PARAMETERS, field.name)) for field in _FIELDS),
-    ~i.sets_t_update(_BLANK) & _is(_only_channel(_BLANK), 0),
+    ~i.sets_t_update(_BLANK) & ~i.sets_l_val(_BLANK) & _is(_only_channel(_BLANK), 0),
 )
 REAL_EVENT = all_of(
     _between(i.NOW, 0, _LATEST),
     _between(i.END, 0, 2 * _LATEST),
+    i.SHARE_END.equals(i.END),
+    _between(i.ITS_REQUEST, 0, _LATEST),
+    i.sets_l_val(_GRANT).equals(~_is(i.l_val(_GRANT), UNLIMITED)),
     _between(i.AGE, 0, _LATEST),
     _between(i.NEW_ACCURACY, 0, 1000 * CENTIMETRES),
     _between(i.DURATION, 1, _LATEST),
@@ -163,6 +186,7 @@ PLAIN_SETTINGS = (
 )
 PLAIN_EVENT = (
     ~i.FROM_MASTER,
+    ~i.NAMES_ITS_REQUEST,
     ~any_of(*i.OMITS.values()),
     i.PURPOSE.is_("data"),
     _is(i.AGE, 0),
@@ -244,6 +268,8 @@ def event_from(read: Read, kind: str) -> events.Event:
     fields |= _location(read(i.NEW_POINT)) | {
         "authorised": read(i.PEER_AUTHORISED),
         "authenticated": read(i.PEER_AUTHENTICATED),
+        "peer": f"peer-{read(i.NEW_PEER)}" if read(i.NEW_PEER) else None,
+        "asked_at": _natural(read, i.ITS_REQUEST) if read(i.NAMES_ITS_REQUEST) else None,
         "ok": read(i.SUCCEEDED),
         "from_master": read(i.FROM_MASTER),
         "purpose": read(i.PURPOSE),

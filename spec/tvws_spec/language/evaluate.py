@@ -3,6 +3,7 @@
 The generated source holds only operators, numbers and names made here; no input reaches it.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from tvws_spec.language.expr import (
     any_of,
     children,
     variables,
+    walk,
     with_children,
 )
 
@@ -110,6 +112,7 @@ class Compiler:
         settled = {var: self._settle(value) for var, value in changes.items()}
         moved = {var: value for var, value in settled.items() if value is not var}
         source = _Source(self, parameters, list(moved.values()), event=True)
+        source.work_out_once(list(moved.values()))
         targets = "".join(f"memory[{self.slots[var]}], " for var in moved)
         values = "".join(f"{source.of(value)}, " for value in moved.values())
         return source.function(f"{targets}= {values}" if moved else "pass")
@@ -134,7 +137,18 @@ class _Source:
                 read = self._bind(compiler.reader(var))
                 self._lines.append(f"{self._names[var]} = {read}(event)")
 
+    def work_out_once(self, roots: list[Expr]) -> None:
+        """Name each part that is used twice. History is built of history, and would multiply."""
+        uses = Counter(child for node in walk(*roots) for child in children(node)) + Counter(roots)
+        for node in walk(*roots):
+            if uses[node] > 1 and children(node):
+                name = self._temporary()
+                self._lines.append(f"{name} = {self.of(node)}")
+                self._names[node] = name
+
     def of(self, expr: Expr) -> str:
+        if expr in self._names:
+            return self._names[expr]
         if isinstance(expr, Const):
             value = expr.exact if self._exact and expr.exact is not None else expr.value
             return self._bind(value) if expr.sort.kind == "ref" else repr(value)
@@ -144,8 +158,7 @@ class _Source:
             if isinstance(compute, str):
                 return f"{args[0]}.{compute}"
             return f"{self._bind(compute)}({', '.join(args)})"
-        if not isinstance(expr, Op):
-            return self._names[expr]
+        assert isinstance(expr, Op)
         if expr.op in ("and", "or"):
             return f"({f' {expr.op} '.join(args)})"
         if expr.op == "in":

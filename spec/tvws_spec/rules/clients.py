@@ -58,7 +58,7 @@ SHARED_UNTIL = carried(
 
 def outlast(moment: Expr) -> Expr:
     """Whether clients may still hold parameters after this moment."""
-    return SHARED.implies(moment < SHARED_UNTIL)
+    return as_we_read(SHARED).implies(moment < as_we_read(SHARED_UNTIL))
 
 
 def has_room(deadline: Expr) -> Expr:

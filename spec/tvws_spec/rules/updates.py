@@ -58,23 +58,23 @@ _AFTER_WITHDRAWAL = t.deadline_of(
 _AT_THE_DEADLINE = t.deadline_of(OWES_BEFORE_DEADLINE, t.DEADLINE, None, i.CLIENT_CONTACT)
 _ORDER_READINGS = ("cease-and-instruct", "duty-deadlines", "sleep-timer")
 
-_STRAYED = all_of(
+STRAYED = all_of(
     t.TRUSTED & t.FIX_STANDS & t.OPERATING & t.GRANTED_FOR_FIX, t.SEVERAL_POINTS, ~t.IN_AREA
 ).named(
     "it has left its area", "It is connected, and its last fix is outside all the points' discs."
 )
-_ASKED_OUTSIDE = since(
+ASKED_OUTSIDE = since(
     "it has asked since leaving",
     "It has reported a position to the database from outside the area.",
-    _STRAYED & t.REPORTS & t.REPORTED_FIX,
-    until=~_STRAYED,
+    STRAYED & t.REPORTS & t.REPORTED_FIX,
+    until=~STRAYED,
 )
 OWES_AREA_UPDATE = since(
     "it owes an update for its area",
     "It found itself outside while awake, with over a minute left of its parameters, and has not "
     "asked again.",
-    _STRAYED & ~_ASKED_OUTSIDE & t.AWAKE & t.HAS_FIX & (NOW + i.DUTY_GRACE < t.DEADLINE),
-    until=~_STRAYED | _ASKED_OUTSIDE,
+    STRAYED & ~ASKED_OUTSIDE & t.AWAKE & t.HAS_FIX & (NOW + i.DUTY_GRACE < t.DEADLINE),
+    until=~STRAYED | ASKED_OUTSIDE,
 )
 _LEFT_AT = as_we_read(t.began("when it left the area", "That moment.", OWES_AREA_UPDATE))
 
