@@ -106,17 +106,17 @@ READINGS = (
         "A database can take spectrum away by granting less, without ever saying that the "
         "parameters are no longer valid.",
         "A master's new grant of its own is a withdrawal if attached clients hold more: a usable "
-        "channel, bandwidth, power or density up to mode I's limits, or time, by starting later "
-        "or ending before a share does. Clients hold what was last shared, or the replaced "
-        "parameters if no share is on record. Within 1 s the master tells them, by a cease order "
-        "or by sharing anew. Until then, one order of up to 100 ms on channels of the replaced "
-        "parameters is held to their limits, and to no deadline but that second. This needs "
-        "replaced parameters of its own that had begun, were good where it last was, had a second "
-        "left, and were not revoked more than 1 s ago. A further grant before the clients are "
-        "told changes neither the second nor the parameters for the order. A new edge pair takes "
-        "power if its limit is under the sum of what its channels each allowed alone, and under "
-        "that of every old pair which overlapped them all. Only a share of parameters of its own "
-        "counts.",
+        "channel, bandwidth that they could fill, power or density up to mode I's limits, or time, "
+        "by starting later or ending before a share does. With no share on record, they hold the "
+        "replaced parameters, for one more second at least. Only a share of its own parameters "
+        "counts. A new edge pair takes power if its limit is under the sum of what EIRP limits "
+        "allowed its channels alone, and under that of every old pair which overlapped them all. "
+        "Within 1 s the master tells the clients, by a cease order or by sharing anew. Until then, "
+        "its first order on channels of the replaced parameters is held to their limits, to 100 ms "
+        "and to that second, and to no other deadline. This needs replaced parameters of its own "
+        "that had begun, were good where it last was, had a second left, and were not revoked "
+        "more than 1 s ago. A further grant before the clients are told changes neither the "
+        "second nor the parameters for the order.",
         "The clients are told within 60 s.",
     ),
     Reading(
@@ -215,10 +215,11 @@ READINGS = (
         "A client's 60 s run from when the signal was sent (its arrival less "
         "`age_s`), or from the client's latest request if that is earlier and no signal has "
         "answered it yet. After a revocation, a client identifies itself again, and a signal "
-        "that may have been sent before the revocation does not count.",
-        "Any grant or confirmation from a trusted database counts, for the last reported "
-        "position, unless its `asked_at` is before a move of over 100 m between two requests. A "
-        "client need not identify itself again. Timers run from a message's arrival.",
+        "whose `age_s` reaches back as far as the revocation does not count.",
+        "Any grant or confirmation from a trusted database counts, unless its `asked_at` is "
+        "before a move of over 100 m between two requests: a grant for the last reported position, "
+        "a confirmation for that of its grant. A client identifies itself again only to a new "
+        "master. Timers run from a message's arrival.",
     ),
     Reading(
         "own-parameters",

@@ -66,7 +66,8 @@ _WITHDRAWS = all_of(
     (i.valid_from(r.grant) <= NOW) & (NOW + i.CEASE_WINDOW <= r.deadline),
     any_of(
         NOW < i.valid_from(NEW_PARAMETERS),
-        r.shared & (r.deadline_of(_NEW_EXPIRY, r.asked_at, _NEW_INTERVAL) < r.shared_until),
+        r.deadline_of(_NEW_EXPIRY, r.asked_at, _NEW_INTERVAL)
+        < choose(r.shared, r.shared_until, NOW + i.CEASE_WINDOW),
         i.takes_away(choose(r.shared, r.given, r.grant), NEW_PARAMETERS, i.ASO, i.IMT),
     ),
 )
@@ -309,7 +310,7 @@ MOVES = (
         event="confirm",
         states=("introducing", "operating"),
         devices=ONLY_MODE1,
-        when=_AWAKE & r.identified & r.barred.implies(r.barred_at <= _SENT_AT),
+        when=_AWAKE & r.identified & (~r.barred | (r.barred_at < _SENT_AT) | (i.AGE <= i.NO_TIME)),
         to="operating",
         set={
             r.contact_at: choose(r.asked, least(r.asked_at, _SENT_AT), _SENT_AT),

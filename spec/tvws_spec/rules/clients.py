@@ -81,7 +81,7 @@ _COULD_HAVE_ORDERED = all_of(
 _GIVES_LESS = any_of(
     i.takes_away(choose(SHARED, GIVEN, _REPLACED), t.PARAMETERS, i.ASO, i.IMT),
     ~t.STARTED,
-    SHARED & (t.DEADLINE < SHARED_UNTIL),
+    choose(SHARED, t.DEADLINE < SHARED_UNTIL, ~has_room(t.DEADLINE)),
 ).named(
     "the grant gives less than clients hold",
     "It takes a channel, bandwidth or power from them, starts later, or ends before their shares.",

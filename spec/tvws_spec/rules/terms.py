@@ -146,9 +146,7 @@ _MOVED_AT = last(
     & (i.L_VAL_LIMIT < i.distance(before(REPORTED_POINT), POSITION)),
     initially=-UNLIMITED,
 )
-_FOR_THAT_FIX = by_reading(
-    "answered-request", REPORTED_FIX, REPORTED_FIX & ~(_LATE & (i.ITS_REQUEST < _MOVED_AT))
-)
+_FOR_ANOTHER_PLACE = _LATE & (i.ITS_REQUEST < _MOVED_AT)
 
 # Registration.
 _ACCEPTED = on("registration") & i.SUCCEEDED & AWAKE & _ANSWERS & as_we_read(REPORTED_FIX)
@@ -184,9 +182,9 @@ BARRED = since(
 )
 _FROM_PEER = on("grant") & ~i.FROM_MASTER
 _FROM_TRUSTED = _FROM_PEER & TRUSTED
-_FROM_DATABASE = (_FROM_TRUSTED & by_reading("answered-request", _ANSWERS & ~BARRED, TRUE)).named(
-    "the database grants", "A trusted database answers its latest request with parameters."
-)
+_FROM_DATABASE = (
+    _FROM_TRUSTED & by_reading("answered-request", _ANSWERS & ~BARRED, ~_FOR_ANOTHER_PLACE)
+).named("the database grants", "A trusted database answers its latest request with parameters.")
 _OVERHEARD = (on("grant") & (MODE1 | (FIXED & (i.FROM_MASTER | ~CONNECTED)))).named(
     "a master grants", "Parameters come from another device."
 )
@@ -196,7 +194,7 @@ ACCEPTS = ((_FROM_DATABASE | _OVERHEARD) & _LISTENS).named(
 _REVOKES = by_reading("untrusted-peer", on("revoke"), on("revoke") & (MODE1 | TRUSTED | ~CONNECTED))
 TOLD_OFF = (
     _REVOKES
-    | ((_FROM_TRUSTED | _OVERHEARD) & ~ACCEPTS)
+    | ((by_reading("answered-request", _FROM_TRUSTED, _FROM_DATABASE) | _OVERHEARD) & ~ACCEPTS)
     | (MODE1 & on("connect") & ~i.NEW_PEER.equals(before(PEER)))
 ).named(
     "its parameters are called off",
@@ -231,7 +229,7 @@ FROM_A_MASTER = last(
     "the grant is a master's", "It came from another device.", _OVERHEARD, when=ACCEPTS
 )
 _REGISTERED_THERE = (
-    REGISTERED & _FOR_THAT_FIX & (i.distance(REPORTED_POINT, REGISTERED_POINT) <= i.L_VAL_LIMIT)
+    REGISTERED & REPORTED_FIX & (i.distance(REPORTED_POINT, REGISTERED_POINT) <= i.L_VAL_LIMIT)
 )
 OWN = last(
     "the parameters are its own",
@@ -256,7 +254,7 @@ OFFERED_BY_UNAUTHENTICATED = since(
 GRANTED_FOR_FIX = last(
     "the grant is for a reported fix",
     "The request that it answers gave a position.",
-    _FOR_THAT_FIX,
+    REPORTED_FIX,
     when=ACCEPTS,
 )
 GRANTED_POINT = kept(
@@ -287,12 +285,13 @@ WAS_TOLD_OFF = since(
     until=on("restart"),
 )
 TOLD_OFF_AT = last("time it was last called off", "When that last happened.", NOW, when=TOLD_OFF)
+_SENT_SINCE = (TOLD_OFF_AT < _SENT) | i.AGE.equals(NO_TIME)
 _SIGNAL = (
     on("confirm")
     & _LISTENS
     & IDENTIFIED
     & HOLDS
-    & by_reading("answered-request", WAS_TOLD_OFF.implies(TOLD_OFF_AT <= _SENT), TRUE)
+    & by_reading("answered-request", WAS_TOLD_OFF.implies(_SENT_SINCE), TRUE)
 ).named(
     "contact is verified",
     "A client that holds parameters and has identified itself gets its master's signal, sent "
@@ -323,7 +322,7 @@ _CONFIRMS = (
     & _LISTENS
     & TRUSTED
     & HOLDS
-    & by_reading("answered-request", _ANSWERS & PEER.equals(GRANTOR), TRUE)
+    & by_reading("answered-request", _ANSWERS & PEER.equals(GRANTOR), ~_FOR_ANOTHER_PLACE)
 ).named("the database confirms", "The database that made the grant answers that it still stands.")
 _ONLY_NARROWS = by_reading("first-contact", MODE1 & before(VERIFIED), FALSE)
 RENEWS = ((ACCEPTS & ~_ONLY_NARROWS) | choose(MODE1, _SIGNAL, _CONFIRMS)).named(
