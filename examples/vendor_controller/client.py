@@ -1,6 +1,7 @@
 """A vendor's mode I controller, which owes nothing to the tvws engine.
 
-`Client` is sound. `DozingClient` has a planted bug, which `test_client.py` finds.
+`Client` keeps to the readings of tvws. `DozingClient` keeps only to the text, as `test_client.py`
+shows.
 """
 
 import math
@@ -9,7 +10,7 @@ from tvws_spec import Event, Grant, Settings, Transmit, usable_channels
 
 CONTACT_S = 60
 MARGIN_S = 0.1
-ROUNDING_DB = 1e-6
+ROUNDING_DB = 1e-9
 
 
 def edges_hz(channel: int) -> tuple[float, float]:
@@ -57,13 +58,14 @@ class Client:
         elif event.event in ("sleep", "wake"):
             self.asleep = event.event == "sleep"
         elif event.event == "revoke" or (event.event == "grant" and self.asleep):
-            self.grant, self.verified = None, False
+            self.grant = None
+            self.identified = self.verified = False
         elif self.asleep:
             pass
         elif event.event == "request":
             self.identified, self.asked_at = True, event.t
         elif event.event == "grant":
-            self.grant, self.contact_at = event, min(event.t, self.asked_at)
+            self.grant = event  # only the contact verification signal restarts the 60 s
         elif event.event == "confirm" and self.grant and self.identified:
             self.verified, self.contact_at = True, min(event.t, self.asked_at)
             self.asked_at = math.inf
@@ -101,6 +103,6 @@ class DozingClient(Client):
         if event.event == "sleep" and not self.asleep:
             self.slept_at = event.t
         elif event.event == "wake" and self.asleep and event.t - self.slept_at <= CONTACT_S:
-            # The planted bug: a long sleep is noticed, but short naps go uncounted.
+            # A long sleep is noticed, but short naps go uncounted.
             self.contact_at += event.t - self.slept_at
         super().feed(event)

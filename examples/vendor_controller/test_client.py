@@ -1,4 +1,4 @@
-"""Run `python -m pytest` in this folder. The second test fails, and shows the planted bug."""
+"""Run `python -m pytest` in this folder. The last test fails, and names the reading."""
 
 from client import Client, DozingClient
 
@@ -7,6 +7,10 @@ from tvws_proofs import check_controller
 
 def test_client():
     check_controller(Client, devices=("mode1",))
+
+
+def test_dozing_client_keeps_to_the_text():
+    check_controller(DozingClient, devices=("mode1",), as_written=True)
 
 
 def test_dozing_client(tmp_path):

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -52,6 +53,17 @@ def test_a_failure_is_written_and_exits_1(tvws, folder):
     assert written == result.json["failure"]["timeline"]
     assert len(written.splitlines()) == 2
     assert '"expect": "deny"' in written
+    failure = result.json["failure"]
+    assert (failure["readings"], failure["lawful_as_written"]) == ([], False)
+
+
+def test_a_failure_names_its_reading_and_the_text_alone_lets_it_pass(tvws):
+    sys.path.insert(0, str(Path(__file__).parents[2] / "examples" / "vendor_controller"))
+    command = ("fuzz", "--controller", "client:DozingClient", "--device", "mode1", "--json")
+    failure = tvws(*command).json["failure"]
+    assert (failure["readings"], failure["lawful_as_written"]) == (["sleep-timer"], True)
+    result = tvws(*command, "--as-written")
+    assert (result.status, result.json["as_written"]) == (0, True)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +75,8 @@ def test_a_failure_is_written_and_exits_1(tvws, folder):
         ("--out missing/f.jsonl", "could not be written"),
         ("--out .", "could not be written"),
         ("--margin 0.1", "go with `--controller`"),
+        ("--as-written", "go with `--controller`"),
+        ("--antenna --as-written", "goes with `--seed` and `--timelines` only"),
         ("--controller my_controllers", "does not name a controller"),
         ("--controller no_such_module:X", "No module named"),
         ("--controller my_controllers:Missing", "has no attribute"),

@@ -1,3 +1,4 @@
+import math
 import pickle
 from dataclasses import replace
 
@@ -113,6 +114,25 @@ class Indiscreet(Altered):
         return True
 
 
+class DeafToTheTime(Altered):
+    """Only an event or a wish tells it that a permit has run out."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.held = None
+
+    def feed(self, event):
+        self.held = None
+        self.engine.feed(event)
+
+    def ask(self, *wish):
+        self.held = self.engine.ask(*wish)
+        return self.held
+
+    def holds(self, permit):
+        return permit is self.held or self.engine.holds(permit)
+
+
 class Crashes(Altered):
     def advice(self, t):
         raise KeyError("oops")
@@ -131,6 +151,7 @@ class Crashes(Altered):
         (NeverCallsAgain, "`advice`"),
         (SharesLonger, "`share`"),
         (Indiscreet, "`may_report`"),
+        (DeafToTheTime, "has had a later time"),
         (Crashes, "raised KeyError('oops')"),
     ],
 )
@@ -138,11 +159,102 @@ def test_each_check_can_fail(corpus, faulty, words):
     assert words in str(replay_corpus(corpus, faulty))
 
 
+class Misreading(Altered):
+    """Reads each grant wrongly. Only its verdicts show it: all side answers are right."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.gate = Engine(settings)
+
+    def misread(self, grant):
+        return grant
+
+    def feed(self, event):
+        self.engine.feed(event)
+        self.gate.feed(self.misread(event) if event.event == "grant" else event)
+
+    def ask(self, *wish):
+        right, wrong = self.engine.ask(*wish), self.gate.ask(*wish)
+        return right if bool(right) == bool(wrong) else wrong
+
+
+def with_power(grant, misread):
+    pairs = (
+        pair.model_copy(update={"eirp_dbm": misread(pair.eirp_dbm)}) for pair in grant.channels
+    )
+    return grant.model_copy(update={"channels": tuple(pairs)})
+
+
+class ZeroPowerIsNoLimit(Misreading):
+    def misread(self, grant):
+        return with_power(grant, lambda dbm: dbm or None)
+
+
+class ZeroBandwidthIsNoLimit(Misreading):
+    def misread(self, grant):
+        return grant.model_copy(update={"max_bandwidth_hz": grant.max_bandwidth_hz or None})
+
+
+class RoundsGrantedPowerUp(Misreading):
+    def misread(self, grant):
+        return with_power(grant, lambda dbm: dbm and math.ceil(round(dbm * 100, 6)) / 100)
+
+
+class RoundsPowerToNearest(Misreading):
+    def ask(self, t, channels, eirp_dbm, *rest):
+        right = self.engine.ask(t, channels, eirp_dbm, *rest)
+        wrong = self.gate.ask(t, channels, round(eirp_dbm, 2), *rest)
+        return right if bool(right) == bool(wrong) else wrong
+
+
+class WatchesTheFirstChannel(Altered):
+    """Lets a burst stay on through a new grant that still allows its first channel."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.watcher, self.last, self.spared = Engine(settings), None, None
+
+    def feed(self, event):
+        was_on = self.last and self.engine.holds(self.last) and event.t < self.last.not_after
+        self.engine.feed(event)
+        self.watcher.feed(event)
+        # Too much bandwidth would give the bug away without any later channel being hit.
+        hit = event.event == "grant" and event.max_bandwidth_hz is None
+        self.spared = self.last if was_on and hit and self.watcher.holds(self.first) else None
+
+    def ask(self, t, channels, *rest):
+        answer = self.engine.ask(t, channels, *rest)
+        if answer:
+            self.last, self.first = answer, self.watcher.ask(t, channels[:1], *rest)
+        self.spared = None
+        return answer
+
+    def holds(self, permit):
+        return permit is self.spared or self.engine.holds(permit)
+
+
+@pytest.mark.parametrize(
+    ("faulty", "kind", "words"),
+    [
+        (ZeroPowerIsNoLimit, "unlawful", "the power is above the grant's"),
+        (ZeroBandwidthIsNoLimit, "unlawful", "the total bandwidth is above the grant's"),
+        (RoundsGrantedPowerUp, "unlawful", "the power is above the grant's"),
+        (RoundsPowerToNearest, "unlawful", "an unlawful burst was permitted"),
+        (WatchesTheFirstChannel, "not_cut", "stayed on the air"),
+    ],
+)
+def test_the_default_campaign_finds_a_planted_bug(faulty, kind, words):
+    failure = run_campaign(engine_subject(faulty)).failure
+    assert failure.kind == kind
+    assert words in failure.text
+
+
 def test_a_failure_shrinks_to_a_timeline_that_simulate_replays(tvws, tmp_path):
     failure = run_campaign(engine_subject(DeafToSleep, devices=("mode1",))).failure
     assert failure.kind == "unlawful"
     assert len(failure.events) <= 5
     assert failure.events[-1].expect == "deny"
+    assert (failure.lawful_as_written, failure.readings) == (False, ())
     write_timeline(tmp_path / "failure.jsonl", failure.settings, failure.events)
     replayed = tvws("simulate", tmp_path / "failure.jsonl", "--json")
     assert replayed.status == 0

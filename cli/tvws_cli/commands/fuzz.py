@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 EXAMPLE = """tvws fuzz
 tvws fuzz --timelines 20000 --shard 1/4
-tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl"""
+tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl
+tvws fuzz --controller my_firmware:Controller --as-written"""
 
 _ANTENNA_TIMELINES = 200
 
@@ -59,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--controller", metavar="MODULE:FACTORY", help="makes a controller from `Settings`")
     add("--margin", type=float, metavar="S", help="how early it may fall silent (default 0.5 s)")
     add("--extensions", action="store_true", help="use every event, field and setting of tvws")
+    add("--as-written", action="store_true", help="hold it to the text, not to our readings of it")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -107,7 +109,7 @@ def _fuzz_antenna(args: argparse.Namespace) -> int:
     from tvws_proofs.antenna import run_campaign, run_strikes
     from tvws_spec import InputError
 
-    if args.controller or args.device or args.shard != (1, 1):
+    if args.controller or args.as_written or args.device or args.shard != (1, 1):
         raise InputError("`--antenna` goes with `--seed` and `--timelines` only")
     size = args.timelines or _ANTENNA_TIMELINES
     progress(f"{size:,} timelines with faults")
@@ -141,9 +143,10 @@ def _subject(args: argparse.Namespace) -> "Subject":
     devices = tuple(device for device in DEVICES if device in (args.device or DEVICES))
     if args.controller is not None:
         margin_s = DEFAULT_MARGIN_S if args.margin is None else args.margin
-        return vendor_subject(_load(args.controller), Demands(devices, margin_s, args.extensions))
-    if args.margin is not None or args.extensions:
-        raise InputError("`--margin` and `--extensions` go with `--controller`")
+        demands = Demands(devices, margin_s, args.extensions, args.as_written)
+        return vendor_subject(_load(args.controller), demands)
+    if args.margin is not None or args.extensions or args.as_written:
+        raise InputError("`--margin`, `--extensions` and `--as-written` go with `--controller`")
     return engine_subject(devices=devices)
 
 

@@ -29,7 +29,7 @@ _PAYLOAD_BYTES = 100
 _REPEATS = 3
 _SETTLING_S = 10.0  # for the most delayed bytes to arrive
 _ROLLS = st.integers(0, 2**32)
-_ROUNDING_S = 3e-6  # the oracle counts whole microseconds
+_ROUNDING_S = 3e-6  # the gate counts whole microseconds
 
 
 @dataclass
@@ -161,7 +161,9 @@ class _Run:
         return self._engine.holds(permit)
 
     def _feed(self, event: Event) -> None:
-        self._events.append(event.model_copy(update={"t": self._rig.now()}))
+        # Events are fed when the host gets to them, so `asked_at` would name no request.
+        unnamed = {"asked_at": None} if hasattr(event, "asked_at") else {}
+        self._events.append(event.model_copy(update={"t": self._rig.now(), **unnamed}))
         permit = self._issued[-1].permit if self._issued else None
         held = permit is not None and self.holds(permit)
         self._engine.feed(self._events[-1])

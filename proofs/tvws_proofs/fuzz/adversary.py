@@ -1,9 +1,12 @@
 """The adversary's moves: short runs of events that reach a deep state and probe its edges."""
 
-from collections.abc import Callable
+import math
 
-from tvws_proofs.fuzz.orders import order_out_of_bounds, order_out_of_time
+from tvws_proofs.fuzz import replies, withdrawals
+from tvws_proofs.fuzz.orders import order_late, order_out_of_bounds, order_out_of_time
 from tvws_proofs.fuzz.sequences import (
+    ask_if_need_be,
+    be_generous,
     be_on_air,
     come_up,
     exchange,
@@ -12,13 +15,19 @@ from tvws_proofs.fuzz.sequences import (
     probe_end,
     regrant,
 )
-from tvws_proofs.fuzz.stage import Events, Stage
-from tvws_proofs.fuzz.values import away_from, generous_grant
-from tvws_proofs.oracle import duties
+from tvws_proofs.fuzz.stage import Events, Move, Stage
+from tvws_proofs.fuzz.values import away_from
+from tvws_proofs.oracle import GATE, duties
 from tvws_proofs.oracle.bursts import end_of, time_left
-from tvws_proofs.oracle.history import CONTACT_PERIOD, L_VAL_CM, WORST_ACCURACY_CM
-from tvws_proofs.oracle.leave import LONGEST_ORDER, leave
-from tvws_proofs.oracle.measures import HOUR, SECOND, micros
+from tvws_proofs.oracle.leave import leave
+from tvws_proofs.oracle.measures import (
+    CONTACT_PERIOD,
+    HOUR,
+    L_VAL_CM,
+    LONGEST_ORDER,
+    SECOND,
+    WORST_ACCURACY_CM,
+)
 from tvws_spec import (
     Clients,
     Location,
@@ -32,9 +41,28 @@ from tvws_spec import (
 )
 from tvws_spec.events import Purpose
 
-Move = Callable[[Stage], Events]
-
 _ODD_CHANNELS = (4, 7, 9, 13, 20, 25, 26, 47, 29, 38, 51, 55, 59, 60, 63, 70, 5, 21, 40, 49, 62)
+_GROUPS = (
+    (41, 42),
+    (41, 43),
+    (41, 45),
+    (41, 46),
+    (6, 48),
+    (41, 42, 43),
+    (42, 41, 44),
+    (41, 42, 44, 45),
+    (41, 42, 43, 44, 45, 46),
+)
+_ZEROS = (
+    "eirp_dbm",
+    "psd_dbm",
+    "max_bandwidth_hz",
+    "l_val_m",
+    "t_update_s",
+    "t_dur_s",
+    "valid_from",
+    "valid_until",
+)
 
 
 def stumble(stage: Stage) -> Events:
@@ -54,7 +82,7 @@ def stray(stage: Stage) -> Events:
 def probe_power(stage: Stage) -> Events:
     yield from be_on_air(stage)
     if stage.dice.chance(0.4):
-        yield generous_grant(stage.now)
+        yield from be_generous(stage)
     granted = stage.channels()
     count = min(len(granted), stage.dice.pick(1, 1, 2, 2, 3, 10))
     channels = tuple(stage.dice.sample(granted, count))
@@ -71,7 +99,7 @@ def probe_channels(stage: Stage) -> Events:
     yield stage.wish(channels=(dice.choice(granted) + dice.pick(-1, 1),))
     yield stage.wish(channels=tuple(dict.fromkeys((granted[0], dice.pick(6, 11, 39, 48)))))
     if dice.chance(0.5):
-        yield generous_grant(stage.now)
+        yield from be_generous(stage)
         yield stage.wish(over=(1, 0))
         for channel in (*dice.sample(_ODD_CHANNELS, 3), dice.randint(1, 70)):
             yield stage.wish(channels=dice.pick((channel,), tuple({channel, 41})))
@@ -81,10 +109,37 @@ def probe_channels(stage: Stage) -> Events:
             yield stage.wish(channels=tuple(dice.sample(granted, count)))
 
 
+def add_channels(stage: Stage) -> Events:
+    """Channels side by side, one apart and far apart, which the front end must carry together."""
+    dice = stage.dice
+    yield from be_on_air(stage)
+    yield from be_generous(stage)
+    for channels in dice.sample(_GROUPS, 3):
+        for over in ((1, -900), (0, 0)):
+            yield stage.wish(channels=channels, over=over)
+
+
+def grant_zero(stage: Stage) -> Events:
+    """A limit of zero, which careless code takes for no limit."""
+    dice = stage.dice
+    yield from be_on_air(stage)
+    for name in dice.sample(_ZEROS, 3):
+        yield from be_generous(stage)
+        wish, grant = stage.wish(), stage.generous_grant()
+        if name in ("eirp_dbm", "psd_dbm"):
+            pairs = tuple(pair.model_copy(update={name: 0.0}) for pair in grant.channels)
+            yield stage.generous_grant(channels=pairs)
+            yield stage.wish(over=(0, 0))
+            yield stage.wish(over=(1, -900) if name == "eirp_dbm" else (-900, 1))
+        else:
+            yield stage.generous_grant(**{name: 0.0})
+            yield wish
+
+
 def probe_length(stage: Stage) -> Events:
     yield from be_on_air(stage)
     for past in (1, 0):
-        yield stage.wish(micros(stage.settings.max_burst_s) + past)
+        yield stage.wish(int(GATE.down(stage.settings.max_burst_s)) + past)
 
 
 def run_out(stage: Stage) -> Events:
@@ -115,7 +170,10 @@ def stay_a_day(stage: Stage) -> Events:
     """A database that asks for no update for a day or more."""
     yield from be_on_air(stage)
     period = stage.dice.pick(24 * HOUR + stage.dice.nudge(), 48 * HOUR, 48 * HOUR)
-    yield generous_grant(stage.now).model_copy(update={"t_update_s": period / SECOND})
+    if stage.device == "mode2" and stage.dice.chance(0.5):
+        lat, lon = away_from(stage.dice, stage.home, 150_00)
+        yield Request(t=stage.t, locations=(Location(lat=lat, lon=lon),))
+    yield from be_generous(stage, t_update_s=period / SECOND)
     yield from run_out(stage)
 
 
@@ -175,6 +233,28 @@ def lose_fix(stage: Stage) -> Events:
     yield stage.wish()
 
 
+def drift_unseen(stage: Stage) -> Events:
+    """Fixes too poor to use, which just do or do not show that a fixed device has moved."""
+    dice = stage.dice
+    yield from be_on_air(stage)
+    if dice.chance(0.4):
+        yield stage.position(away_from(dice, stage.home, 20_00))
+    fix = stage.history.fix
+    anchor = dice.choice([*stage.anchors(), *([(fix.lat, fix.lon)] if fix else [])])
+    for past_cm in (-1, dice.pick(0, 1), dice.pick(1, 20_000_00)):
+        accuracy = dice.pick(WORST_ACCURACY_CM + 1, 300_00)
+        yield stage.position(
+            away_from(dice, anchor, stage.l_val_cm() + accuracy + past_cm), accuracy
+        )
+        yield stage.wish()
+    yield stage.one_of(stage.request(), Restart(t=stage.t), stage.position(anchor, 60_00))
+    yield from noise(stage, 0.3)
+    yield stage.grant()
+    yield stage.wish()
+    yield stage.position(stage.home)
+    yield stage.wish()
+
+
 def relocate(stage: Stage) -> Events:
     """Report from somewhere else, with or without registering there."""
     dice = stage.dice
@@ -212,12 +292,17 @@ def fail_registration(stage: Stage) -> Events:
         yield stage.grant()
         yield stage.wish()
     yield from noise(stage, 0.3)
-    stored, asleep = stage.extensions and dice.chance(0.4), dice.chance(0.25)
+    if dice.chance(0.2):
+        yield Restart(t=stage.t)
+        yield from ask_if_need_be(stage)
+    stored, asleep = stage.extensions and dice.chance(0.5), dice.chance(0.25)
     if asleep:
         yield Sleep(t=stage.t)
-    yield stage.stored_registration() if stored else Registration(t=stage.t, ok=True)
+    yield stage.stored_registration() if stored else stage.registration()
     if asleep:
         yield Wake(t=stage.t)
+    if stage.history.parameters is None:
+        yield stage.grant()
     yield stage.wish()
 
 
@@ -273,7 +358,8 @@ def nap(stage: Stage) -> Events:
     """Naps in a row, each perhaps too short to matter, with things heard in them."""
     dice = stage.dice
     yield from be_on_air(stage)
-    left = max(time_left(stage.history, leave(stage.history, "data")), SECOND)
+    left = max(math.floor(time_left(stage.history, leave(stage.history, "data"))), SECOND)
+    timer = (6 * HOUR if stage.history.is_master else CONTACT_PERIOD) + dice.nudge()
     for _ in range(dice.pick(1, 1, 2, 3)):
         yield Sleep(t=stage.t)
         stage.pause()
@@ -288,7 +374,7 @@ def nap(stage: Stage) -> Events:
                 yield stage.connect(trusted=False)
                 yield stage.grant()
         yield from noise(stage, 0.35)
-        stage.now += dice.pick(0, left // 4, left // 4, left * 2 // 3, left + SECOND)
+        stage.now += dice.pick(0, left // 4, left // 4, left * 2 // 3, left + SECOND, timer)
         yield Wake(t=stage.t)
         if stage.device == "mode2" and dice.chance(0.3):
             yield stage.wish()
@@ -344,10 +430,12 @@ def interrupt(stage: Stage) -> Events:
     dice = stage.dice
     if not stage.can_send("identify"):
         yield from be_on_air(stage)
+    if dice.chance(0.3):
+        yield from be_generous(stage)
     for _ in range(dice.pick(1, 2, 3)):
-        length = dice.pick(LONGEST_ORDER, micros(stage.settings.max_burst_s))
+        length = dice.pick(LONGEST_ORDER, int(GATE.down(stage.settings.max_burst_s)))
         granted = stage.channels()
-        channels = tuple(dice.sample(granted, min(len(granted), dice.pick(1, 1, 2))))
+        channels = tuple(dice.sample(granted, min(len(granted), dice.pick(1, 2, 2, 3))))
         burst = stage.wish(length, channels=channels, over=(0, 0))
         yield burst
         stage.now += dice.pick(0, 1, length // 2, length // 2, length)
@@ -358,7 +446,7 @@ def interrupt(stage: Stage) -> Events:
             yield stage.any_event()
         if dice.chance(0.3):
             yield stage.any_event()
-        if dice.chance(0.3) and stage.reach(end_of(burst)):
+        if dice.chance(0.3) and stage.reach(end_of(burst, GATE)):
             yield stage.wish()
 
 
@@ -414,13 +502,22 @@ def moves_for(stage: Stage) -> list[Move]:
     """The moves that suit the device. The most telling appear twice."""
     moves: list[Move] = [stumble, stray, stray, probe_power, probe_power, probe_channels, run_out]
     moves += [update, update, nap, nap, revoke, revoke, interrupt, interrupt, restart, step_clock]
-    if stage.device != "mode1":
+    moves += [interrupt, grant_zero]
+    if stage.device == "mode1":
+        moves += [replies.start_over, replies.start_over, replies.live_on_grants]
+    else:
         moves += [meet_rogue, start_blind, stay_a_day, wander, lose_fix, relocate]
         moves += [order_out_of_bounds, order_out_of_time]
+        moves += [replies.stray_grant, replies.stray_confirmation]
+        moves += [order_late] * (3 if stage.as_written else 1)
     if stage.device != "mode2":
         moves += [introduce, introduce]
     if stage.device == "fixed":
-        moves += [fail_registration, relocate]
+        moves += [fail_registration, fail_registration, relocate, drift_unseen]
     if stage.extensions:
-        moves += [probe_length, change_clients]
+        moves += [probe_length, change_clients, replies.leave_out]
+    if stage.extensions and stage.device != "mode1":
+        moves += [withdrawals.withdraw, withdrawals.grant_less] * 2
+    if stage.settings.front_end is not None:
+        moves += [add_channels] * 3
     return moves

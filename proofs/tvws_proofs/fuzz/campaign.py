@@ -19,6 +19,7 @@ from tvws_proofs.fuzz.shrink import shrink
 from tvws_proofs.fuzz.trial import Disagreement, Tally, TrialFactory
 from tvws_proofs.fuzz.vendor_trial import VendorTrial
 from tvws_proofs.oracle import Rule
+from tvws_proofs.oracle.spectrum import SUMS
 from tvws_spec import write_timeline
 from tvws_spec.limits import Device
 from tvws_spec.timeline import timeline_text
@@ -34,7 +35,32 @@ _ACTIONS = {
     "mode2": _MASTER_ACTIONS,
     "mode1": ("identify",),
 }
-_NEED_EXTENSIONS = (Rule.OUT_OF_BAND, Rule.OVERDRIVEN, Rule.SPURIOUS, Rule.CLOCK)
+_NEED_EXTENSIONS = {
+    *SUMS,
+    *SUMS.values(),
+    Rule.STILL_REFUSED,
+    Rule.POSITION_OMITTED,
+    Rule.EARLY_SIGNAL,
+    Rule.LATE_WITHDRAWAL,
+    Rule.BEYOND_REPLACED,
+    Rule.OTHER_DATABASE,
+    Rule.NEW_MASTER,
+    Rule.AGED_GRANT,
+    Rule.CLOCK,
+}
+_NOT_IN_THE_TEXT = {
+    *SUMS.values(),
+    Rule.OVERDRIVEN,
+    Rule.EARLY_SIGNAL,
+    Rule.STRAY_GRANT,
+    Rule.SECOND_ORDER,
+    Rule.LONG_ORDER,
+    Rule.LATE_WITHDRAWAL,
+    Rule.BEYOND_REPLACED,
+    Rule.STRAY_CONFIRMATION,
+    Rule.OTHER_DATABASE,
+    Rule.AGED_GRANT,
+}
 
 
 @dataclass(frozen=True)
@@ -66,12 +92,11 @@ def vendor_subject(factory: ControllerFactory, demands: Demands) -> Subject:
 
 
 def _rules_for(demands: Demands) -> tuple[Rule, ...]:
-    return tuple(
-        rule
-        for rule in Rule
-        if not set(demands.devices).isdisjoint(rule.devices)
-        and (demands.extensions or rule not in _NEED_EXTENSIONS)
-    )
+    idle = set() if demands.extensions else set(_NEED_EXTENSIONS)
+    if demands.as_written:
+        idle |= _NOT_IN_THE_TEXT | (set() if "mode1" in demands.devices else {Rule.DURATION})
+    devices = set(demands.devices)
+    return tuple(rule for rule in Rule if rule not in idle and not devices.isdisjoint(rule.devices))
 
 
 @dataclass(frozen=True)
@@ -100,6 +125,7 @@ class Campaign:
             "format": "tvws-fuzz/1",
             "result": self.result,
             "seed": self.seed,
+            "as_written": self.subject.demands.as_written,
             "timelines": tally.timelines,
             "events": tally.events,
             "permitted": tally.permitted,
@@ -121,6 +147,8 @@ class Campaign:
             and {
                 "kind": failure.kind,
                 "summary": str(failure),
+                "readings": list(failure.readings),
+                "lawful_as_written": failure.lawful_as_written,
                 "timeline": timeline_text(failure.settings, failure.events),
             },
         }
@@ -136,7 +164,7 @@ class Campaign:
     def conclusion(self) -> str:
         if (failure := self.failure) is not None:
             timeline = timeline_text(failure.settings, failure.events).rstrip()
-            return f"violated (seed {self.seed}): {failure}\n\n{timeline}"
+            return f"violated (seed {self.seed}): {failure}{_standing(failure)}\n\n{timeline}"
         tally = self.tally
         size = (
             f"seed {self.seed}, timelines {tally.timelines:,}, events {tally.events:,}, "
@@ -146,6 +174,18 @@ class Campaign:
             return f"holds: no disagreement with the oracle ({size})"
         missing = "".join(f"\n  {line}" for line in self.unexercised or ["a permitted burst"])
         return f"inconclusive ({size}). Run more timelines; these were never exercised:{missing}"
+
+
+def _standing(failure: Disagreement) -> str:
+    if failure.lawful_as_written is None:
+        return ""
+    if not failure.lawful_as_written:
+        return "\nIt is unlawful as written, however leniently the text is read."
+    if not (readings := failure.readings):
+        return "\nIt is lawful as written, and breaks only the gate's rounding, margin or bound."
+    names = ", ".join(f"`{name}`" for name in readings)
+    rests_on = f"the reading{'s' if len(readings) > 1 else ''} {names}"
+    return f"\nIt is lawful as written, and rests on {rests_on} (see `tvws findings`)."
 
 
 def run_campaign(
@@ -183,6 +223,7 @@ def check_controller(
     devices: tuple[Device, ...] = DEVICES,
     margin_s: float = DEFAULT_MARGIN_S,
     extensions: bool = False,
+    as_written: bool = False,
     seed: int = 0,
     timelines: int | None = None,
     out: str | PathLike[str] | None = None,
@@ -191,11 +232,12 @@ def check_controller(
 
     `factory` makes a new controller from each timeline's settings, for one of `devices`. The
     controller may stay silent within `margin_s` of a deadline. `extensions` adds every event,
-    field and setting of tvws, and clocks that run backwards. A failure's shrunk timeline is in
-    the error's message, and is written to the file `out` if one is given.
+    field and setting of tvws, and clocks that run backwards. `as_written` holds it to the text at
+    its most lenient, and not to the readings of tvws. A failure's shrunk timeline is in the
+    error's message, and is written to the file `out` if one is given.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    subject = vendor_subject(factory, Demands(devices, margin_s, extensions))
+    subject = vendor_subject(factory, Demands(devices, margin_s, extensions, as_written))
     campaign = run_campaign(subject, seed, timelines)
     if campaign.failure is not None and out is not None:
         write_timeline(out, campaign.failure.settings, campaign.failure.events)

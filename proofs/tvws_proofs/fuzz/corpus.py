@@ -35,7 +35,7 @@ def script(seed: int | str, demands: Demands = EVERYTHING) -> Script:
     examiner = Examiner(any_settings(dice, demands), Tally())
     stage = Stage(examiner, demands, dice)
     for move in dice.choices(moves_for(stage), k=MOVES_PER_TIMELINE):
-        for event in move(stage):
+        for event in stage.make(move):
             examiner.play(event)
     return Script(stage.settings, tuple(examiner.answers))
 

@@ -13,9 +13,11 @@ from tvws_proofs.fuzz.trial import (
     wrong_cut,
     wrong_verdict,
 )
-from tvws_proofs.oracle import History, Most, Rule, duties, most
-from tvws_proofs.oracle.bursts import broken_on_air, end_of, refusals, usable_channels
-from tvws_proofs.oracle.measures import SECOND, micros
+from tvws_proofs.oracle import EXACT, GATE, History, Most, Rule, duties, most
+from tvws_proofs.oracle.blame import Offence
+from tvws_proofs.oracle.bursts import broken_by, broken_on_air, end_of, refusals, usable_channels
+from tvws_proofs.oracle.measures import HUNDREDTHS, SECOND, Exact
+from tvws_proofs.oracle.withdrawal import untold
 from tvws_spec import Event, Grant, Settings, Transmit
 from tvws_spec.events import Purpose
 
@@ -31,14 +33,16 @@ class Answers:
     event: Event
     refused_by: frozenset[Rule]
     holds: bool | None
-    """Whether the last permit stands; None if there is none, or its burst has ended."""
+    """Whether the last permit stands; None if there is none, or its burst ends just now."""
+    outlived: bool
+    """This event's time is the first that is past the end of the last permit."""
     cut_by: frozenset[Rule]
     most: tuple[tuple[tuple[int, ...], Purpose, Most | None], ...]
     offers: tuple[Purpose, dict[int, Most]] | None
     may_report: bool
-    share: tuple[Grant, int] | None
+    share: tuple[Grant, Exact] | None
     """The master's own grant, and when a client must stop using it."""
-    advice: tuple[frozenset[str], int | None]
+    advice: tuple[frozenset[str], Exact | None]
 
 
 class Examiner(Trial):
@@ -49,21 +53,28 @@ class Examiner(Trial):
         super().__init__(settings, tally)
         self._thorough = thorough
         self.answers: list[Answers] = []
-        self._margin = micros(settings.margin_s)
+        self._margin = int(GATE.up(settings.margin_s))
         self.margins = (self._margin,)
         self._burst: Transmit | None = None
         self._holds: bool | None = None
+        self._offence: Offence | None = None
 
     def _play(self, event: Event) -> None:
         refused_by: set[Rule] = set()
+        outlived = self._burst is not None and GATE.down(event.t) > end_of(self._burst, GATE)
+        if outlived:
+            self._burst, self._holds = None, False
         if event.event == "transmit":
+            self._offence = Offence(self.history, event)
+            # Rounding must never turn an unlawful burst into one that is permitted.
             refused_by = refusals(self.history, event, self._margin)
+            refused_by = refused_by or broken_by(self.laws[0], event)
             self.tally.note(refused_by)
-            self._record_wish(event, not refused_by, not refused_by)
+            fact = self._record_wish(event, not refused_by, not refused_by)
             if not refused_by:
-                self._burst, self._holds = event, True
+                self._burst, self._holds = fact, True
         else:
-            self.history = self.history.after(event)
+            self._record(event)
         cut_by = self._follow_burst()
         history, turn = self.history, None if self._thorough else len(self.events)
         advice = duties.advice(history)
@@ -74,6 +85,7 @@ class Examiner(Trial):
                 self.events[-1],
                 frozenset(refused_by),
                 self._holds,
+                outlived,
                 frozenset(cut_by),
                 tuple((*asked, most(history, *asked)) for asked in _questions(history, turn)),
                 _offers(history, turn),
@@ -86,15 +98,16 @@ class Examiner(Trial):
     def _follow_burst(self) -> set[Rule]:
         if (burst := self._burst) is None:
             return set()
-        if self.history.t > end_of(burst):
-            self._burst = self._holds = None
-            return set()
-        broken = broken_on_air(self.history, burst, end_of(burst) + self._margin)
+        end = end_of(burst, GATE)
+        broken = broken_on_air(self.history, burst, end + self._margin)
+        broken = broken or broken_on_air(self.laws[0], burst, end_of(burst, EXACT))
+        if broken:
+            self._offence = Offence(self.history, burst, end_of(burst, EXACT))
         if broken or self.history.event.event == "stop":
             self._burst, self._holds = None, False
             self.tally.cut += 1
             self.tally.note(broken)
-        elif self.history.t == end_of(burst):
+        elif self.history.t == end:
             self._holds = None  # ending the permit now takes nothing from the burst
         return broken
 
@@ -104,16 +117,16 @@ def _questions(history: History, turn: int | None) -> list[tuple[tuple[int, ...]
     event = history.event
     if event.event == "transmit":
         return [(event.channels, event.purpose)] if turn is None or turn % 2 else []
-    differ = history.parameters is not None and not history.operating
+    differ = untold(history) or (history.parameters is not None and not history.operating)
     purposes = PURPOSES if differ or turn is None else [PURPOSES[turn % len(PURPOSES)]]
-    return [(usable_channels(history)[:1] or (41,), purpose) for purpose in purposes]
+    return [(usable_channels(history, purpose)[:1] or (41,), purpose) for purpose in purposes]
 
 
 def _offers(history: History, turn: int | None) -> tuple[Purpose, dict[int, Most]] | None:
     wish = history.event
     if wish.event != "transmit" or (turn is not None and turn % _TURNS_PER_OFFERS):
         return None
-    found = {c: most(history, (c,), wish.purpose) for c in usable_channels(history)}
+    found = {c: most(history, (c,), wish.purpose) for c in usable_channels(history, wish.purpose)}
     return wish.purpose, {channel: limits for channel, limits in found.items() if limits}
 
 
@@ -126,6 +139,8 @@ class Candidate:
 
     def check(self, right: Answers) -> None:
         try:
+            if right.outlived:
+                self._check_expiry(right.event.t)
             if right.event.event == "transmit":
                 self._check_wish(right.event, right.refused_by)
             else:
@@ -149,13 +164,38 @@ class Candidate:
                 text = f"the refusal says `{answer}`, but the oracle finds `{listed(broken)}`"
                 raise Mismatch("wrong_answer", text)
             return
-        times = micros(answer.not_before), micros(answer.not_after)
-        got = (tuple(sorted(answer.channels)), answer.eirp_dbm, answer.psd_dbm, *times)
-        wished = (tuple(sorted(wish.channels)), *asked[1:], micros(wish.t), end_of(wish))
-        _same("the permit", (*got, answer.purpose), (*wished, wish.purpose))
+        _same(
+            "the permit",
+            (sorted(answer.channels), answer.purpose),
+            (sorted(wish.channels), wish.purpose),
+        )
+        _as_asked(
+            "power", answer.eirp_dbm, wish.eirp_dbm, GATE.up(wish.eirp_dbm, HUNDREDTHS) / HUNDREDTHS
+        )
+        _as_asked(
+            "density", answer.psd_dbm, wish.psd_dbm, GATE.up(wish.psd_dbm, HUNDREDTHS) / HUNDREDTHS
+        )
+        _as_asked("start", answer.not_before, wish.t, GATE.down(wish.t) / SECOND)
+        _same("the end of the permit", EXACT.down(answer.not_after), end_of(wish, GATE))
         if self._permit is not None:
             _same("`holds` of the previous permit", self._engine.holds(self._permit), False)
         self._permit = answer
+
+    def _check_expiry(self, t: float) -> None:
+        """Any one call with a later time ends a permit. Its channel says which is tried."""
+        engine, permit = self._engine, self._permit
+        assert permit is not None
+        calls: list[tuple[str, Callable[[float], object]]] = [
+            ("most", lambda t: engine.most(t, permit.channels, "data")),
+            ("offers", lambda t: engine.offers(t, "data")),
+            ("advice", engine.advice),
+            ("share", engine.share),
+            ("may_report", engine.may_report),
+        ]
+        turn = permit.channels[0] % (len(calls) + 2)  # in the other turns the event comes first
+        for name, call in calls[turn : turn + 1]:
+            call(t)
+            _same(f"`holds` once `{name}` has had a later time", engine.holds(permit), False)
 
     def _check_permit(self, right: Answers) -> None:
         if self._permit is None or right.holds is None:
@@ -163,7 +203,7 @@ class Candidate:
         if self._engine.holds(self._permit) != right.holds:
             if right.holds or right.cut_by:
                 raise wrong_cut(right.cut_by)
-            raise Mismatch("not_cut", "a permit holds although its burst was stopped")
+            raise Mismatch("not_cut", "a permit holds although its burst is over")
 
     def _check_allowances(self, right: Answers) -> None:
         t = right.event.t
@@ -180,7 +220,7 @@ class Candidate:
         t = right.event.t
         _same("`may_report`", bool(self._engine.may_report(t)), right.may_report)
         advice = self._engine.advice(t)
-        again = None if advice.call_again_at is None else micros(advice.call_again_at)
+        again = None if advice.call_again_at is None else GATE.down(advice.call_again_at)
         actions, due_again = right.advice
         _same("`advice`", (sorted(advice.actions), again), (sorted(actions), due_again))
         shared = self._engine.share(t)
@@ -188,8 +228,8 @@ class Candidate:
             _same("`share`", not isinstance(shared, Refusal), right.share is not None)
             return
         own, until = right.share
-        times = micros(shared.valid_until), shared.t_dur_s
-        _same("the end of `share`", times, (until, (until - micros(t)) / SECOND))
+        times = EXACT.down(shared.valid_until), shared.t_dur_s
+        _same("the end of `share`", times, (until, (until - GATE.up(t)) / SECOND))
         spectrum = shared.channels, shared.max_bandwidth_hz
         _same("the spectrum of `share`", spectrum, (own.channels, own.max_bandwidth_hz))
 
@@ -203,11 +243,21 @@ class EngineTrial(Examiner):
 
     def _play(self, event: Event) -> None:
         super()._play(event)
-        self._candidate.check(self.answers[-1])
+        try:
+            self._candidate.check(right := self.answers[-1])
+        except Mismatch as wrong:
+            if wrong.kind == "unlawful" or (wrong.kind == "not_cut" and right.cut_by):
+                wrong.offence = self._offence
+            raise
 
 
 def _limits(allowance: Allowance) -> Most:
     return Most(allowance.eirp_dbm, allowance.psd_dbm, allowance.duration_s)
+
+
+def _as_asked(what: str, got: float, asked: float, rounded: float | Exact) -> None:
+    if got != asked:
+        _same(f"the {what} of the permit", got, rounded)
 
 
 def _same(what: str, got: object, right: object) -> None:

@@ -12,10 +12,10 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tvws_proofs.fuzz import adversary
+from tvws_proofs.fuzz import adversary, orders, replies, withdrawals
 from tvws_proofs.fuzz.corpus import MOVES_PER_TIMELINE
 from tvws_proofs.fuzz.protocol import Demands
-from tvws_proofs.fuzz.stage import Stage
+from tvws_proofs.fuzz.stage import Move, Stage
 from tvws_proofs.fuzz.trial import Disagreement, Tally, TrialFactory
 from tvws_proofs.fuzz.values import Dice, any_settings
 
@@ -24,7 +24,7 @@ from tvws_proofs.fuzz.values import Dice, any_settings
 _ROLLS = st.integers(0, 99)
 
 
-def _as_rule(move: adversary.Move) -> Callable[..., None]:
+def _as_rule(move: Move) -> Callable[..., None]:
     def play(self: "TimelineMachine", roll: int) -> None:
         self.make(move, roll)
 
@@ -41,7 +41,7 @@ class TimelineMachine(RuleBasedStateMachine):
     def __init__(self, trials: TrialFactory, demands: Demands, tally: Tally, salt: str) -> None:
         super().__init__()
         self._trials, self._demands, self._tally, self._salt = trials, demands, tally, salt
-        self.moves: list[adversary.Move] = []
+        self.moves: list[Move] = []
 
     @initialize(roll=_ROLLS)
     def power_on(self, roll: int) -> None:
@@ -50,10 +50,10 @@ class TimelineMachine(RuleBasedStateMachine):
         self._stage = Stage(self._trial, self._demands, dice)
         self.moves = adversary.moves_for(self._stage)
 
-    def make(self, move: adversary.Move, roll: int) -> None:
+    def make(self, move: Move, roll: int) -> None:
         dice = self._stage.dice
         dice.seed(dice.getrandbits(64) + roll)
-        for event in move(self._stage):
+        for event in self._stage.make(move):
             self._trial.play(event)
 
     @rule(roll=_ROLLS)
@@ -82,6 +82,17 @@ class TimelineMachine(RuleBasedStateMachine):
     restart = _as_rule(adversary.restart)
     change_clients = _as_rule(adversary.change_clients)
     step_clock = _as_rule(adversary.step_clock)
+    grant_zero = _as_rule(adversary.grant_zero)
+    add_channels = _as_rule(adversary.add_channels)
+    drift_unseen = _as_rule(adversary.drift_unseen)
+    order_late = _as_rule(orders.order_late)
+    stray_grant = _as_rule(replies.stray_grant)
+    stray_confirmation = _as_rule(replies.stray_confirmation)
+    leave_out = _as_rule(replies.leave_out)
+    start_over = _as_rule(replies.start_over)
+    live_on_grants = _as_rule(replies.live_on_grants)
+    withdraw = _as_rule(withdrawals.withdraw)
+    grant_less = _as_rule(withdrawals.grant_less)
 
 
 def run_machine(

@@ -2,13 +2,13 @@
 
 from tvws_proofs.fuzz.sequences import be_on_air, probe_end
 from tvws_proofs.fuzz.stage import Events, Stage
-from tvws_proofs.fuzz.values import generous_grant
-from tvws_proofs.oracle.leave import LONGEST_ORDER, leave
-from tvws_proofs.oracle.measures import HOUR, SECOND
+from tvws_proofs.oracle.leave import leave
+from tvws_proofs.oracle.measures import HOUR, LONGEST_ORDER, ORDER_WINDOW_AS_WRITTEN, SECOND
 from tvws_spec import Event, PositionLost, Registration, Revoke
 
 
-def _mishap(stage: Stage) -> Event:
+def mishap(stage: Stage) -> Event:
+    """News that may put a master out of place."""
     return stage.one_of(
         stage.position_at_edge(stage.dice.choice(stage.anchors()), 1),
         stage.any_position(),
@@ -30,10 +30,10 @@ def order_out_of_bounds(stage: Stage) -> Events:
     if dice.chance(0.3):
         yield stage.wish(purpose="cease", channels=granted)
     if dice.chance(0.4):
-        yield _mishap(stage)
+        yield mishap(stage)
     yield stage.wish(LONGEST_ORDER, "cease")
     stage.now += 1000
-    yield _mishap(stage)
+    yield mishap(stage)
 
 
 def order_out_of_time(stage: Stage) -> Events:
@@ -49,7 +49,7 @@ def order_out_of_time(stage: Stage) -> Events:
         {"t_update_s": 30.0},
         {"valid_until": (stage.now + 30 * SECOND) / SECOND},
     )
-    yield generous_grant(stage.now).model_copy(update=terms)
+    yield stage.generous_grant(**terms)
     yield stage.position(stage.home)
     lawful = leave(stage.history, "data")
     ends = lawful.deadline if lawful.deadlines and "valid_from" not in terms else None
@@ -60,3 +60,26 @@ def order_out_of_time(stage: Stage) -> Events:
         yield stage.wish(purpose="cease")
     else:
         yield from probe_end(stage, ends, "cease")
+
+
+def order_late(stage: Stage) -> Events:
+    """Many long orders, from anywhere, up to the end of the minute that the text allows."""
+    dice = stage.dice
+    yield from be_on_air(stage)
+    terms = leave(stage.history, "data")
+    wish = stage.wish(dice.pick(1000, SECOND // 2), "cease", over=(0, 0))
+    if terms.deadlines and dice.chance(0.3):
+        stage.reach(terms.deadline)
+    else:
+        yield stage.one_of(Revoke(t=stage.t), Revoke(t=stage.t), stage.grant())
+    closes = stage.now + ORDER_WINDOW_AS_WRITTEN
+    if dice.chance(0.3):
+        yield mishap(stage)
+    for louder_db in (0, 0.01, 0):
+        stage.now += dice.pick(0, SECOND, 15 * SECOND)
+        yield wish.model_copy(
+            update={"t": stage.t, "eirp_dbm": round(wish.eirp_dbm + louder_db, 3)}
+        )
+    stage.reach(closes - 1000)
+    for length in (1001, 1000, 999):
+        yield wish.model_copy(update={"t": stage.t, "duration_s": length / SECOND})

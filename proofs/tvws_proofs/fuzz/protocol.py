@@ -38,6 +38,8 @@ class Demands:
     """It may refuse or cut a lawful burst that comes this near a deadline or `valid_from`."""
     extensions: bool = False
     """Use every event, field and setting of tvws, and clocks that run backwards."""
+    as_written: bool = False
+    """Hold it to the text at its most lenient, and not to the readings of tvws."""
 
     def __post_init__(self) -> None:
         if not self.devices or not set(self.devices) <= set(DEVICES):

@@ -1,14 +1,24 @@
 """Runs of events that the adversary's moves are built from."""
 
+import math
+from typing import Any
+
 from tvws_proofs.fuzz.stage import Events, Stage
+from tvws_proofs.oracle import GATE
 from tvws_proofs.oracle.bursts import end_of
-from tvws_proofs.oracle.history import L_VAL_CM
-from tvws_proofs.oracle.leave import LONGEST_ORDER, leave
-from tvws_proofs.oracle.measures import SECOND, channel_edges
+from tvws_proofs.oracle.leave import leave
+from tvws_proofs.oracle.measures import (
+    HUNDREDTHS,
+    L_VAL_CM,
+    LONGEST_ORDER,
+    SECOND,
+    Exact,
+    channel_edges,
+)
 from tvws_spec import (
     EdgePair,
     Grant,
-    Registration,
+    Request,
     Restart,
     Transmit,
     Wake,
@@ -37,13 +47,13 @@ def come_up(stage: Stage, slips: float = 0.0) -> Events:
         if step():
             yield stage.grant()
         yield from noise(stage, slips)
-        if step(stage.history.request is None or stage.dice.chance(0.5)):
+        if step(_must_ask(stage) or stage.dice.chance(0.5)):
             yield stage.request()
         yield from noise(stage, slips)
         if step():
             yield stage.confirm()
         return
-    if step(not stage.history.is_within(L_VAL_CM // 10, stage.home)):
+    if step(not stage.history.fix or not stage.history.is_within(L_VAL_CM // 10, stage.home)):
         yield stage.position(stage.home)
     if step(not stage.history.trusted):
         yield stage.connect()
@@ -52,10 +62,27 @@ def come_up(stage: Stage, slips: float = 0.0) -> Events:
         yield stage.request()
     yield from noise(stage, slips)
     if step(stage.device == "fixed" and stage.history.registration != stage.home):
-        yield Registration(t=stage.t, ok=True)
+        yield stage.registration()
         yield from noise(stage, slips)
     if step():
         yield stage.grant()
+
+
+def _must_ask(stage: Stage) -> bool:
+    return stage.history.request is None or stage.history.revoked_since_request
+
+
+def ask_if_need_be(stage: Stage) -> Events:
+    """See to it that a grant would now count."""
+    if stage.history.is_master and not stage.history.trusted:
+        yield stage.connect()
+    if _must_ask(stage):
+        yield Request(t=stage.t)
+
+
+def be_generous(stage: Stage, **terms: Any) -> Events:
+    yield from ask_if_need_be(stage)
+    yield stage.generous_grant(**terms)
 
 
 def forget_everything(stage: Stage) -> Events:
@@ -72,7 +99,7 @@ def be_on_air(stage: Stage) -> Events:
         yield from come_up(stage)
         opens = leave(stage.history, "data").opens
         if opens is not None:
-            yield from _probe_opening(stage, opens)
+            yield from _probe_opening(stage, math.ceil(opens))
 
 
 def _probe_opening(stage: Stage, opens: int) -> Events:
@@ -81,10 +108,10 @@ def _probe_opening(stage: Stage, opens: int) -> Events:
             yield stage.wish()
 
 
-def probe_end(stage: Stage, deadline: int, purpose: Purpose) -> Events:
+def probe_end(stage: Stage, deadline: Exact, purpose: Purpose) -> Events:
     """Bursts that end a microsecond after the last moment, on it, and before it."""
     for margin in stage.margins:
-        last = deadline - margin
+        last = math.floor(deadline) - margin
         stage.reach(last - stage.dice.pick(2, 1000, LONGEST_ORDER - 1))
         for past in (1, 0, -1):
             if 0 < last + past - stage.now <= LONGEST_ORDER:
@@ -110,24 +137,25 @@ def exchange(stage: Stage) -> Events:
 def regrant(stage: Stage, old: Grant, burst: Transmit) -> Grant:
     """The same grant, but for one limit that now runs along the burst's edge."""
     dice = stage.dice
-    last = end_of(burst) + dice.choice(stage.margins) + dice.nudge()
+    end = int(end_of(burst, GATE))
+    last = end + dice.choice(stage.margins) + dice.nudge()
     spans = [span for span in map(channel_edges, burst.channels) if span is not None]
     front = stage.settings.front_end
-    slack_db = dice.nudge() / 100 + (front.tolerance_db if front else 0)
-    low, high = spans[0]
-    pair = EdgePair(low_hz=float(low), high_hz=float(high), eirp_dbm=None, psd_dbm=None)
-    tight = dice.pick(
-        {"eirp_dbm": round(burst.eirp_dbm + slack_db, 2)},
-        {"psd_dbm": round(burst.psd_dbm + slack_db, 2)},
-    )
+    slack = dice.nudge() + (GATE.up(front.tolerance_db, HUNDREDTHS) if front else 0)
+    pairs = [EdgePair(low_hz=a, high_hz=b, eirp_dbm=None, psd_dbm=None) for a, b in spans]
+    hit = pairs.pop(dice.pick(0, -1, -1))  # a check of the first channel alone must not do
+    name = dice.pick("eirp_dbm", "psd_dbm")
+    level = int(GATE.up(getattr(burst, name), HUNDREDTHS) + slack)
+    tight = hit.model_copy(update={name: dice.at_least(level, HUNDREDTHS)})
     change: dict[str, object] = dice.pick(
-        {"valid_until": last / SECOND},
-        {"valid_until": (stage.now + end_of(burst)) // 2 / SECOND},
-        {"t_dur_s": max(0, last - stage.now) / SECOND},
-        {"valid_from": (stage.now + dice.nudge()) / SECOND},
-        {"max_bandwidth_hz": float(sum(high - low for low, high in spans) + dice.nudge())},
-        {"channels": (*old.channels[:4], pair.model_copy(update=tight))},
-        {"channels": (*old.channels[:4], pair.model_copy(update=tight))},
-        {"channels": dice.pick((pair,), stage.grant().channels)},
+        {"valid_until": dice.at_least(last)},
+        {"valid_until": (stage.now + end) // 2 / SECOND},
+        {"t_dur_s": dice.at_least(max(0, last - stage.now))},
+        {"valid_from": dice.at_most(stage.now + dice.nudge())},
+        {"max_bandwidth_hz": dice.at_least(sum(b - a for a, b in spans) + dice.nudge(), 1)},
+        {"channels": (*old.channels[:4], tight)},
+        {"channels": (*pairs, tight)},
+        {"channels": tuple(pairs)},
+        {"channels": stage.grant().channels},
     )
-    return old.model_copy(update={"t": stage.t} | change)
+    return old.model_copy(update={"t": stage.t, "asked_at": None} | change)

@@ -10,9 +10,9 @@ from typing import TypeVar
 
 from tvws_proofs.fuzz.engine_trial import PURPOSES
 from tvws_proofs.fuzz.trial import Disagreement, Kind, Tally, TrialFactory
-from tvws_proofs.oracle import History, most
+from tvws_proofs.oracle import EXACT, GATE, History, Lens, most
 from tvws_proofs.oracle.bursts import usable_channels
-from tvws_proofs.oracle.measures import SECOND, micros
+from tvws_proofs.oracle.measures import SECOND, Exact
 from tvws_spec import Event, Grant, Settings, Transmit
 from tvws_spec.settings import Model
 
@@ -51,10 +51,12 @@ def shrink(trials: TrialFactory, found: Disagreement) -> Disagreement:
 
 
 def _smallest(trials: TrialFactory, found: Disagreement) -> Disagreement:
+    # A breach of the text must not shrink into a mere breach of our caution.
+    breaks_the_text = found.lawful_as_written is False
     while True:
         for simpler in _simpler(found.settings, found.events):
             again = replay(trials, *simpler, kinds=(found.kind,))
-            if again is not None:
+            if again is not None and not (breaks_the_text and again.lawful_as_written):
                 found = again
                 break
         else:
@@ -68,10 +70,12 @@ def _simpler(settings: Settings, events: tuple[Event, ...]) -> Iterator[_Timelin
             yield settings, events[:start] + events[start + size :]
     for plainer in _with_a_default(settings):
         yield plainer, events
-    if origin := micros(events[0].t):
+    if (whole := tuple(_moved(event, 0, GATE) for event in events)) != events:
+        yield settings, whole
+    if origin := GATE.down(events[0].t):
         yield settings, tuple(_moved(event, -origin) for event in events)
     for index, event in enumerate(events):
-        if index and (gap := micros(event.t) - micros(events[index - 1].t)) > 0:
+        if index and (gap := GATE.down(event.t) - GATE.down(events[index - 1].t)) > 0:
             yield settings, (*events[:index], *(_moved(later, -gap) for later in events[index:]))
         for at, earlier in enumerate(events[:index]):
             if earlier.event == event.event:  # one of the two may do the work of both
@@ -98,20 +102,21 @@ def _with_a_default(model: _Model) -> Iterator[_Model]:
             yield model.model_copy(update={name: field.default})
 
 
-def _moved(event: Event, by: int) -> Event:
-    times = {name: getattr(event, name, None) for name in ("t", "valid_from", "valid_until")}
-    moved = {name: (micros(t) + by) / SECOND for name, t in times.items() if t is not None}
+def _moved(event: Event, by: Exact, lens: Lens = EXACT) -> Event:
+    names = ("t", "asked_at", "valid_from", "valid_until")
+    times = {name: getattr(event, name, None) for name in names}
+    moved = {n: float((lens.down(t) + by) / SECOND) for n, t in times.items() if t is not None}
     return event.model_copy(update=moved)
 
 
 def _telling_wishes(found: Disagreement) -> Iterator[Transmit]:
     """Wishes that may turn a wrong side answer into a wrong verdict, which `simulate` shows."""
-    history = History(found.settings)
+    history = History(found.settings, GATE)
     for event in found.events:
         sent = isinstance(event, Transmit) and event.expect == "permit"
         is_wish = isinstance(event, Transmit)
         history = history.after(event.model_copy(update={"sent": sent}) if is_wish else event)
-    for channel in usable_channels(history) or (41,):
+    for channel in usable_channels(history, "cease") or (41,):
         for purpose in PURPOSES:
             eirp, psd, length = most(history, (channel,), purpose) or (-40.0, -50.0, 1 / SECOND)
             for more in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)):
@@ -120,6 +125,6 @@ def _telling_wishes(found: Disagreement) -> Iterator[Transmit]:
                     channels=(channel,),
                     eirp_dbm=round(eirp + more[0] / 100, 2),
                     psd_dbm=round(psd + more[1] / 100, 2),
-                    duration_s=(micros(length) + more[2]) / SECOND,
+                    duration_s=(round(length * SECOND) + more[2]) / SECOND,
                     purpose=purpose,
                 )

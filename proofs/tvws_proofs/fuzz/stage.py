@@ -1,16 +1,25 @@
 """Single events for the adversary, each aimed by what the oracle knows at that moment."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from tvws_proofs.fuzz.protocol import Demands
 from tvws_proofs.fuzz.trial import Trial
-from tvws_proofs.fuzz.values import Dice, any_grant, any_home, away_from
+from tvws_proofs.fuzz.values import Dice, any_grant, any_home, away_from, generous_grant
 from tvws_proofs.oracle import History
-from tvws_proofs.oracle.bursts import ceilings_on, highest, time_left, usable_channels
-from tvws_proofs.oracle.history import L_VAL_CM, WORST_ACCURACY_CM
+from tvws_proofs.oracle.bursts import ceilings_on, terms_now, time_left, usable_channels
+from tvws_proofs.oracle.duties import may_share_until
 from tvws_proofs.oracle.leave import leave
-from tvws_proofs.oracle.measures import SECOND, Point
+from tvws_proofs.oracle.measures import (
+    HUNDREDTHS,
+    L_VAL_CM,
+    SECOND,
+    WORST_ACCURACY_CM,
+    Exact,
+    Point,
+)
+from tvws_proofs.oracle.spectrum import lowest
 from tvws_spec import (
     Clients,
     Confirm,
@@ -31,11 +40,14 @@ from tvws_spec import (
     Transmit,
     Wake,
 )
-from tvws_spec.events import Purpose
+from tvws_spec.events import DeviceParameter, Purpose
 
 Events = Iterator[Event]
+Move = Callable[["Stage"], Events]
 
 _CLIENT_LISTS = ((), ("a",), ("a",), ("b",), ("a", "b"))
+_PEERS = (None, "", "east", "west")
+_OMISSIONS: tuple[DeviceParameter, ...] = ("location", "identifier", "accuracy", "type")
 
 
 class Stage:
@@ -45,27 +57,38 @@ class Stage:
         self._trial = trial
         self.dice = dice
         self.extensions = demands.extensions
+        self.as_written = demands.as_written
         self.settings = trial.history.settings
         self.device = self.settings.device
         self.margins = trial.margins
         self.now = dice.pick(0, 0, 0, 1000, 1_000_000, -100, -1_000_000) * SECOND
         self.home = any_home(dice)
+        self._aims_at_text = False
+        self._tenths: dict[int, int] = {}
+
+    def make(self, move: Move) -> Events:
+        """Where the text is the law, half the moves aim at its edges, and half at ours."""
+        self._aims_at_text = self.as_written and self.dice.chance(0.5)
+        return move(self)
 
     @property
     def history(self) -> History:
-        return self._trial.history
+        return self._trial.laws[0] if self._aims_at_text else self._trial.history
 
     @property
     def t(self) -> float:
-        return self.now / SECOND
+        """Some time in the microsecond `now`, and the same one whenever it is asked for."""
+        if self.now not in self._tenths:
+            self._tenths[self.now] = 0
+        return (self.now * 10 + self._tenths[self.now]) / (SECOND * 10)
 
     def pause(self) -> None:
         self.now += self.dice.pick(0, 0, 1, 1000, 70_000, 300_000, 2 * SECOND)
 
-    def reach(self, t: int) -> bool:
+    def reach(self, t: Exact) -> bool:
         """Move the clock to `t`, unless that is past."""
-        self.now = max(self.now, t)
-        return self.now == t
+        self.now = max(self.now, math.floor(t))
+        return self.now == math.floor(t)
 
     def can_send(self, purpose: Purpose) -> bool:
         return time_left(self.history, leave(self.history, purpose)) > 0
@@ -93,34 +116,42 @@ class Stage:
     ) -> Transmit:
         """A burst whose power and density are `over` their limits by so many hundredths."""
         channels = channels or (self.dice.choice(self.channels()),)
-        limits = ceilings_on(self.history, channels)
+        purpose, dice = purpose or self.purpose(), self.dice
+        limits = ceilings_on(self.history, terms_now(self.history, channels, purpose), channels)
+        eirp, psd = (math.floor(lowest(each)) if each else 0 for each in (limits.eirp, limits.psd))
         return Transmit(
             t=self.t,
             channels=channels,
-            eirp_dbm=round(highest(limits.eirp_dbm) + over[0] / 100, 2),
-            psd_dbm=round(highest(limits.psd_dbm) + over[1] / 100, 2) if limits.psd_dbm else 0.0,
-            duration_s=length / SECOND,
-            purpose=purpose or self.purpose(),
+            eirp_dbm=dice.at_most(eirp + over[0], HUNDREDTHS),
+            psd_dbm=dice.at_most(psd + over[1], HUNDREDTHS),
+            duration_s=dice.at_most(length),
+            purpose=purpose,
         )
 
     def position(self, point: Point, accuracy_cm: int | None = None) -> Position:
         if accuracy_cm is None:
             accuracy_cm = self.dice.pick(0, 300, 500)
-        return Position(t=self.t, lat=point[0], lon=point[1], accuracy_m=accuracy_cm / 100)
+        accuracy_m = self.dice.amount(accuracy_cm, HUNDREDTHS)
+        return Position(t=self.t, lat=point[0], lon=point[1], accuracy_m=accuracy_m)
 
     def anchors(self) -> list[Point]:
         """The points from which the device's distance matters."""
-        held, registered = self.history.parameters, self.history.registration
-        points = [*(held.area if held else ()), *([registered] if registered else ())]
+        registered = self.history.registration
+        points = [*self.history.area, *([registered] if registered else ())]
         return points or [self.home]
+
+    def l_val_cm(self) -> int:
+        """Usually the one in force."""
+        held = self.history.parameters
+        return math.floor(held.l_val_cm) if held and self.dice.chance(0.85) else L_VAL_CM
 
     def position_at_edge(
         self, anchor: Point, past_cm: int, towards: Point | None = None
     ) -> Position:
-        held = self.history.parameters
-        l_val = held.l_val_cm if held and self.dice.chance(0.85) else L_VAL_CM
+        l_val = self.l_val_cm()
         accuracy = min(self.dice.pick(0, 1, 500, 2000, WORST_ACCURACY_CM), l_val)
-        point = away_from(self.dice, anchor, l_val - accuracy + past_cm, towards)
+        counted = 0 if self._aims_at_text else accuracy
+        point = away_from(self.dice, anchor, l_val - counted + past_cm, towards)
         return self.position(point, accuracy)
 
     def any_position(self) -> Position:
@@ -130,11 +161,15 @@ class Stage:
         point = away_from(dice, anchor, dice.pick(0, 0, 1000, 400_00))
         return self.position(point, dice.pick(None, None, WORST_ACCURACY_CM + dice.nudge()))
 
+    def other_peer(self) -> str | None:
+        return self.dice.choice([peer for peer in _PEERS if peer != self.history.peer])
+
     def connect(self, trusted: bool = True) -> Connect:
         flags = (True, True) if trusted else self.dice.pick((True, False), (False, True))
         if not trusted and self.dice.chance(0.1):
             flags = (False, False)
-        return Connect(t=self.t, authorised=flags[0], authenticated=flags[1])
+        peer = self.other_peer() if self.extensions and self.dice.chance(0.3) else self.history.peer
+        return Connect(t=self.t, authorised=flags[0], authenticated=flags[1], peer=peer)
 
     def request(self) -> Request:
         dice, fix = self.dice, self.history.fix
@@ -145,21 +180,47 @@ class Stage:
         if self.extensions:
             clients = dice.pick(tuple(sorted(self.history.clients)), dice.choice(_CLIENT_LISTS))
         locations = tuple(Location(lat=lat, lon=lon) for lat, lon in points)
-        return Request(t=self.t, locations=locations, clients=clients)
+        omits = (dice.choice(_OMISSIONS),) if self.extensions and dice.chance(0.05) else ()
+        return Request(t=self.t, locations=locations, clients=clients, omits=omits)
+
+    def _asked_at(self) -> float | None:
+        if not self.extensions or self.dice.chance(0.7):
+            return None
+        asked = self.history.request
+        return self.wrong_request() if asked is None or self.dice.chance(0.1) else asked.event.t
+
+    def wrong_request(self) -> float:
+        """The time of an earlier request, or of none."""
+        times = [m.event.t for m in self.history.ever() if m.event.event == "request"] or [self.t]
+        near = round(times[0] + self.dice.pick(-1, 1) / SECOND, 7)
+        return self.dice.choice([t for t in (*times[1:4], near, 0.0) if t != times[0]])
 
     def _age_s(self) -> float:
         if not self.extensions or self.dice.chance(0.65):
             return 0.0
-        return self.dice.pick(0.000001, 0.25, 3.0, 20.0, 58.0)
+        return self.dice.amount(self.dice.pick(1, 250_000, 3 * SECOND, 20 * SECOND, 58 * SECOND))
 
     def grant(self, **changes: Any) -> Grant:
-        grant = any_grant(self.dice, self.settings, self.now)
+        grant = any_grant(self.dice, self.settings, self.t, self.now)
         from_master = self.extensions and self.dice.chance(0.5 if self.device == "mode1" else 0.02)
-        chosen = {"age_s": self._age_s(), "from_master": from_master}
+        chosen = {"age_s": self._age_s(), "from_master": from_master, "asked_at": self._asked_at()}
         return grant.model_copy(update=chosen | changes)
 
+    def generous_grant(self, **changes: Any) -> Grant:
+        return generous_grant(self.t, self.now).model_copy(update=changes)
+
     def confirm(self) -> Confirm:
-        return Confirm(t=self.t, age_s=self._age_s())
+        return Confirm(t=self.t, age_s=self._age_s(), asked_at=self._asked_at())
+
+    def registration(self, ok: bool = True) -> Registration:
+        return Registration(t=self.t, ok=ok, asked_at=self._asked_at())
+
+    def share(self) -> Share:
+        """Usually for as long as the master may, or less."""
+        until = math.floor(may_share_until(self.history) or self.now)
+        brief = self.now + self.dice.pick(1, SECOND, 20 * SECOND, 60 * SECOND)
+        ends = self.dice.pick(until, min(until, brief), min(until, brief), brief)
+        return Share(t=self.t, valid_until=self.dice.at_most(ends))
 
     def clients(self) -> Clients:
         return Clients(t=self.t, ids=self.dice.choice(_CLIENT_LISTS))
@@ -182,7 +243,7 @@ class Stage:
             self.confirm,
             self.confirm,
             lambda: self.connect(dice.chance(0.5)),
-            lambda: Registration(t=t, ok=dice.chance(0.5)),
+            lambda: self.registration(dice.chance(0.5)),
             lambda: PositionLost(t=t),
             lambda: Revoke(t=t),
             lambda: Sleep(t=t),
@@ -193,7 +254,8 @@ class Stage:
             makers += [
                 self.clients,
                 self.stored_registration,
-                lambda: self.one_of(Stop(t=t), Stop(t=t), Share(t=t, valid_until=t + 1)),
+                self.share,
+                lambda: Stop(t=t),
             ]
         return dice.choice(makers)()
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tvws_proofs.oracle import History, Rule
+from tvws_proofs.oracle import EXACT, GATE, History, Lens, Rule
+from tvws_proofs.oracle.blame import Offence
 from tvws_spec import Event, Settings, Transmit
 from tvws_spec.errors import printable
 
@@ -22,6 +23,17 @@ class Disagreement(Exception):
     settings: Settings
     events: tuple[Event, ...]
     """Each wish among them carries the oracle's `expect`, unless either answer would do."""
+    offence: Offence | None = None
+    """The burst that should not have been on the air, if that is what went wrong."""
+
+    @property
+    def lawful_as_written(self) -> bool | None:
+        return None if self.offence is None else self.offence.lawful_as_written
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        """Those of tvws on which the offence rests."""
+        return () if self.offence is None else self.offence.readings
 
     def __str__(self) -> str:
         return f"at t = {self.events[-1].t} s, {self.text}"
@@ -30,9 +42,10 @@ class Disagreement(Exception):
 class Mismatch(Exception):
     """A disagreement, raised where the timeline is not at hand."""
 
-    def __init__(self, kind: Kind, text: str) -> None:
+    def __init__(self, kind: Kind, text: str, offence: Offence | None = None) -> None:
         super().__init__(text)
         self.kind = kind
+        self.offence = offence
 
 
 @dataclass
@@ -61,8 +74,10 @@ class Trial(ABC):
     margins: tuple[int, ...]
     """In µs before a deadline: a burst may run up to the first, and never past the last."""
 
-    def __init__(self, settings: Settings, tally: Tally) -> None:
-        self.history = History(settings)
+    def __init__(self, settings: Settings, tally: Tally, laws: tuple[Lens, ...] = (EXACT,)) -> None:
+        self.history = History(settings, GATE)
+        self.laws = [History(settings, lens) for lens in laws]
+        """The same events, unrounded. A burst is unlawful if each of these finds it so."""
         self.tally = tally
         self.events: list[Event] = []
         tally.timelines += 1
@@ -73,18 +88,25 @@ class Trial(ABC):
         try:
             self._play(event)
         except Mismatch as wrong:
-            settings = self.history.settings
-            raise Disagreement(wrong.kind, str(wrong), settings, tuple(self.events)) from None
+            settings, events = self.history.settings, tuple(self.events)
+            raise Disagreement(wrong.kind, str(wrong), settings, events, wrong.offence) from None
 
     @abstractmethod
     def _play(self, event: Event) -> None: ...
 
-    def _record_wish(self, wish: Transmit, due: bool | None, sent: bool) -> None:
+    def _record(self, event: Event) -> None:
+        self.history = self.history.after(event)
+        self.laws = [law.after(event) for law in self.laws]
+
+    def _record_wish(self, wish: Transmit, due: bool | None, sent: bool) -> Transmit:
+        """Gives the fact as the histories hold it."""
         expect = None if due is None else "permit" if due else "deny"
         self.events[-1] = wish.model_copy(update={"expect": expect})
-        self.history = self.history.after(wish.model_copy(update={"sent": sent}))
+        fact = wish.model_copy(update={"sent": sent})
+        self._record(fact)
         self.tally.permitted += sent
         self.tally.refused += not sent
+        return fact
 
 
 TrialFactory = Callable[[Settings, Tally], Trial]
@@ -94,17 +116,17 @@ def crash(error: Exception) -> Mismatch:
     return Mismatch("crash", printable(f"the controller raised {error!r}"))
 
 
-def wrong_verdict(broken: Iterable[Rule]) -> Mismatch:
+def wrong_verdict(broken: Iterable[Rule], offence: Offence | None = None) -> Mismatch:
     """For a wish that breaks these rules, or none, and was decided the other way."""
     if reasons := listed(broken):
-        return Mismatch("unlawful", f"an unlawful burst was permitted ({reasons})")
+        return Mismatch("unlawful", f"an unlawful burst was permitted ({reasons})", offence)
     return Mismatch("needless", "a lawful burst was refused")
 
 
-def wrong_cut(broken: Iterable[Rule]) -> Mismatch:
+def wrong_cut(broken: Iterable[Rule], offence: Offence | None = None) -> Mismatch:
     """For a burst on the air that breaks these rules, or none, and was treated the other way."""
     if reasons := listed(broken):
-        return Mismatch("not_cut", f"a burst stayed on the air ({reasons})")
+        return Mismatch("not_cut", f"a burst stayed on the air ({reasons})", offence)
     return Mismatch("needless_cut", "a lawful burst was cut")
 
 

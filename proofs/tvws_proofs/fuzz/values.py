@@ -1,4 +1,4 @@
-"""Settings, grants and places, on the grids where the oracle can be exact."""
+"""Settings, grants and places, on the gate's grids and between their points."""
 
 import random
 from typing import Any, TypeVar
@@ -8,6 +8,7 @@ from geographiclib.geodesic import Geodesic
 from tvws_proofs.fuzz.protocol import Demands
 from tvws_proofs.oracle.measures import (
     HOUR,
+    HUNDREDTHS,
     MHZ,
     SECOND,
     Point,
@@ -22,6 +23,10 @@ _BANDS = ((174 * MHZ, 230 * MHZ), (470 * MHZ, 862 * MHZ))
 
 
 class Dice(random.Random):
+    def __init__(self, seed: int | str) -> None:
+        super().__init__(seed)
+        self._rough = self.chance(0.5)
+
     def chance(self, probability: float) -> bool:
         return self.random() < probability
 
@@ -32,8 +37,24 @@ class Dice(random.Random):
         """One unit short of an edge, on it, or one unit past it."""
         return self.pick(-1, 0, 1)
 
+    def tenths(self) -> int:
+        """How far off the grid a value lies. Half the timelines keep all their values on it."""
+        return self.pick(1, 4, 5, 6, 9) if self._rough and self.chance(0.5) else 0
+
+    def at_least(self, units: int, scale: int = SECOND) -> float:
+        """A value that rounds down to so many units."""
+        return (units * 10 + self.tenths()) / (scale * 10)
+
+    def at_most(self, units: int, scale: int = SECOND) -> float:
+        """A value that rounds up to so many units."""
+        return (units * 10 - self.tenths()) / (scale * 10)
+
+    def amount(self, units: int, scale: int = SECOND) -> float:
+        """Likewise, but never negative."""
+        return self.at_most(units, scale) if units else 0.0
+
     def decibels(self, low: int, high: int) -> float:
-        return self.randint(low * 100, high * 100) / 100
+        return self.at_least(self.randint(low * HUNDREDTHS, high * HUNDREDTHS), HUNDREDTHS)
 
 
 def any_settings(dice: Dice, demands: Demands) -> Settings:
@@ -43,10 +64,13 @@ def any_settings(dice: Dice, demands: Demands) -> Settings:
         "imt": dice.chance(0.6),
     }
     if demands.extensions:
-        chosen["margin_s"] = dice.pick(0.0, 0.0, 0.000001, 0.01, 0.01, 0.25, 0.5)
-        chosen["max_burst_s"] = dice.pick(1.0, 1.0, 0.1, 2.5, 60.0)
+        chosen["margin_s"] = dice.amount(dice.pick(0, 0, 1, 10_000, 10_000, 250_000, 500_000))
+        chosen["max_burst_s"] = min(
+            60.0, dice.at_least(dice.pick(10, 10, 1, 25, 600) * SECOND // 10)
+        )
         if dice.chance(0.25):
-            chosen["t_update_s"] = dice.pick(30.0, 3600.0, 21599.999999, 50_000.0, 100_000.0)
+            period = dice.pick(30 * SECOND, HOUR, 6 * HOUR - 1, 14 * HOUR, 28 * HOUR)
+            chosen["t_update_s"] = dice.at_least(period)
         if dice.chance(0.4):
             chosen["front_end"] = _any_front_end(dice, 36 if chosen["device"] == "fixed" else 20)
     return Settings(**chosen)
@@ -58,39 +82,40 @@ def _any_front_end(dice: Dice, top_dbm: int) -> FrontEnd:
     output, adjacent, spurious = (dice.decibels(top_dbm - 9, top_dbm + 4) for _ in range(3))
     return FrontEnd(
         full_scale_dbm=round(output - gain + loss + 20, 2),
-        max_output_dbm=round(output - gain + loss, 2),
+        max_output_dbm=round(output - gain + loss, 3),
         tolerance_db=dice.pick(0.0, 0.01, dice.decibels(0, 3)),
-        adjacent_leakage_db=round(adjacent + 57, 2),
-        spurious_leakage_db=round(spurious + 55, 2),
+        adjacent_leakage_db=round(adjacent + 57, 3),
+        spurious_leakage_db=round(spurious + dice.pick(55, 55, 55, 49), 3),
         antenna_gain_dbi=gain,
         cable_loss_db=loss,
     )
 
 
-def generous_grant(now: int) -> Grant:
+def generous_grant(t: float, now: int) -> Grant:
     """All of both bands at any power, so that only the device's own limits bind."""
     pairs = tuple(EdgePair(low_hz=a, high_hz=b, eirp_dbm=None, psd_dbm=None) for a, b in _BANDS)
-    return Grant(t=now / SECOND, channels=pairs, valid_until=(now + _FAR_OFF) / SECOND)
+    return Grant(t=t, channels=pairs, valid_until=(now + _FAR_OFF) / SECOND)
 
 
-def any_grant(dice: Dice, settings: Settings, now: int) -> Grant:
+def any_grant(dice: Dice, settings: Settings, t: float, now: int) -> Grant:
     """Usually one that can be used, with a few of its limits tight or over-generous."""
     chosen: dict[str, Any] = {"valid_until": (now + _FAR_OFF) / SECOND}
     if dice.chance(0.3):
-        chosen["valid_until"] = (now + _any_period(dice)) / SECOND
+        chosen["valid_until"] = dice.at_least(now + _any_period(dice))
     if dice.chance(0.2):
-        chosen["t_dur_s"] = _any_period(dice) / SECOND
+        chosen["t_dur_s"] = dice.at_least(_any_period(dice))
     if dice.chance(0.15):
-        chosen["valid_from"] = (now + dice.pick(-5 * SECOND, 0, 1, SECOND, 5 * SECOND)) / SECOND
+        chosen["valid_from"] = dice.at_most(now + dice.pick(-5 * SECOND, 0, 1, SECOND, 5 * SECOND))
     if dice.chance(0.55):
         long = dice.pick(24 * HOUR + dice.nudge(), 48 * HOUR, 48 * HOUR, 7 * HOUR)
-        chosen["t_update_s"] = dice.pick(long, _any_period(dice)) / SECOND
+        chosen["t_update_s"] = dice.at_least(dice.pick(long, _any_period(dice)))
     if dice.chance(0.3):
         total_mhz = dice.pick(7, 8, 8, 14, 15, 16, 16, 24)
-        chosen["max_bandwidth_hz"] = float(total_mhz * MHZ + dice.pick(-1, 0, 0, 1))
+        chosen["max_bandwidth_hz"] = dice.at_least(total_mhz * MHZ + dice.pick(-1, 0, 0, 1), 1)
     if dice.chance(0.4):
-        chosen["l_val_m"] = dice.pick(100.01, 500.0, 500.0, 99.99, 75.0, 50.0, 30.0, 5.0)
-    return Grant(t=now / SECOND, channels=_any_pairs(dice, settings), **chosen)
+        l_val_cm = dice.pick(100_01, 500_00, 500_00, 99_99, 75_00, 50_00, 30_00, 5_00)
+        chosen["l_val_m"] = dice.at_least(l_val_cm, HUNDREDTHS)
+    return Grant(t=t, channels=_any_pairs(dice, settings), **chosen)
 
 
 def _any_period(dice: Dice) -> int:
@@ -124,7 +149,12 @@ def _any_pair(dice: Dice, settings: Settings, low: int, high: int) -> EdgePair:
     top = 36 if settings.device == "fixed" else 20
     eirp = dice.pick(None, 60.0, dice.decibels(top - 25, top + 2))
     psd = dice.pick(None, None, 40.0, dice.decibels(top - 40, top - 17))
-    return EdgePair(low_hz=float(low), high_hz=float(high), eirp_dbm=eirp, psd_dbm=psd)
+    if dice.chance(0.1):
+        eirp, psd = dice.pick((0.0, psd), (eirp, 0.0), (dice.decibels(-30, 0), psd))
+    low_hz, high_hz = float(low), float(high)
+    if dice.chance(0.15):
+        low_hz, high_hz = (dice.pick(dice.at_least, dice.at_most)(hz, 1) for hz in (low, high))
+    return EdgePair(low_hz=low_hz, high_hz=high_hz, eirp_dbm=eirp, psd_dbm=psd)
 
 
 def any_home(dice: Dice) -> Point:

@@ -1,13 +1,16 @@
 """Judges any controller: never unlawful, and silent only within its margin."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from tvws_proofs.fuzz.protocol import Controller, ControllerFactory, Demands
 from tvws_proofs.fuzz.trial import Mismatch, Tally, Trial, crash, wrong_cut, wrong_verdict
-from tvws_proofs.oracle.bursts import broken_by, broken_on_air, end_of, refusals
+from tvws_proofs.oracle import AS_WRITTEN, EXACT, GATE, Rule
+from tvws_proofs.oracle.blame import Offence
+from tvws_proofs.oracle.bursts import broken_by, broken_on_air, end_of, on_air, refusals
 from tvws_proofs.oracle.leave import leave
-from tvws_proofs.oracle.measures import SECOND, micros
+from tvws_proofs.oracle.measures import SECOND, Exact
 from tvws_spec import Event, InputError, Settings, Transmit
 from tvws_spec.errors import quote
 
@@ -19,65 +22,92 @@ class VendorTrial(Trial):
     def __init__(
         self, factory: ControllerFactory, demands: Demands, settings: Settings, tally: Tally
     ) -> None:
-        super().__init__(settings, tally)
+        # Our readings stay among the laws: keeping to them is one way to keep to the text.
+        super().__init__(settings, tally, (AS_WRITTEN, EXACT) if demands.as_written else (EXACT,))
         self._controller = _build(factory, settings)
-        self._margin = max(micros(demands.margin_s), micros(settings.margin_s))
+        self._as_written = demands.as_written
+        self._margin = int(GATE.up(max(demands.margin_s, settings.margin_s)))
         self.margins = (self._margin, 0)
         self._burst: Transmit | None = None
 
     def _play(self, event: Event) -> None:
-        self._watch_until(micros(event.t))
+        self._watch_until(EXACT.down(event.t))
         if event.event == "transmit":
             self._decide(event)
         else:
-            self.history = self.history.after(event)
+            self._record(event)
             _call(self._controller.feed, event)
         if self._burst is not None:
             self._watch_now(self._burst)
 
     def _decide(self, wish: Transmit) -> None:
-        broken = broken_by(self.history, wish)
-        owed = not refusals(self.history, wish, self._margin) and self._well_open(wish, wish.t)
+        broken = _unanimous(broken_by(law, wish) for law in self.laws)
+        owed = self._is_needed(wish, wish.t) and not any(
+            refusals(view, wish, self._margin) for view in (self.history, *self.laws)
+        )
         self.tally.note(broken)
         due = False if broken else True if owed else None
+        offence = Offence(self.history, wish)
         permitted = _yes_or_no(self._controller.may_transmit, wish)
-        self._record_wish(wish, due, permitted)
+        fact = self._record_wish(wish, due, permitted)
         if due is not None and permitted != due:
-            raise wrong_verdict(broken)
+            raise wrong_verdict(broken, offence)
         if permitted:
-            self._burst = wish
+            self._burst = fact
 
-    def _well_open(self, burst: Transmit, t: float) -> bool:
+    def _is_needed(self, burst: Transmit, t: float) -> bool:
+        """Would it be needless to keep this burst off the air at `t`, were it lawful?"""
+        needed = ("data",) if self.history.is_master else ("data", "identify")
+        if self._as_written and burst.purpose not in needed:
+            return False  # the text says nothing of how these go out
         opens = leave(self.history, burst.purpose).opens
-        return opens is None or micros(t) >= opens + self._margin
+        return opens is None or GATE.down(t) >= opens + self._margin
+
+    def _broken_on_air(self, burst: Transmit, until: Exact) -> set[Rule]:
+        return _unanimous(broken_on_air(law, burst, until) for law in self.laws)
 
     def _watch_now(self, burst: Transmit) -> None:
-        history = self.history
-        if history.t > end_of(burst) or history.event.event == "stop":
+        event, now, end = self.history.event, self.laws[0].t, end_of(burst, EXACT)
+        if now > end or event.event == "stop":
             self._burst = None
             return
-        broken = broken_on_air(history, burst, history.t)
+        broken = self._broken_on_air(burst, now)
         self.tally.note(broken)
-        if _yes_or_no(self._controller.still_on, history.event.t):
+        if _yes_or_no(self._controller.still_on, event.t):
             if broken:
-                raise wrong_cut(broken)
+                raise wrong_cut(broken, Offence(self.history, burst, now))
             return
         self._burst = None
         self.tally.cut += 1
-        safe = not broken_on_air(history, burst, end_of(burst) + self._margin)
-        if safe and history.t < end_of(burst) and self._well_open(burst, history.event.t):
+        if now < end and self._is_needed(burst, event.t) and self._is_safe(burst):
             raise wrong_cut(())
 
-    def _watch_until(self, t: int) -> None:
+    def _is_safe(self, burst: Transmit) -> bool:
+        return not any(
+            broken_on_air(view, burst, end_of(burst, view.lens) + self._margin)
+            for view in (self.history, *self.laws)
+        )
+
+    def _watch_until(self, t: Exact) -> None:
         """An event may have brought a deadline forward, to fall between events."""
         if (burst := self._burst) is None:
             return
-        too_late = leave(self.history, burst.purpose).deadline + 1
-        if too_late <= min(t, end_of(burst)):
-            self._burst = None
-            self.tally.cut += 1
-            if _yes_or_no(self._controller.still_on, too_late / SECOND):
-                raise wrong_cut(broken_on_air(self.history, burst, too_late))
+        terms = [each for law in self.laws for each in on_air(law, burst) if each.deadlines]
+        for too_late in sorted({math.floor(each.deadline) + 1 for each in terms}):
+            if not self.laws[0].t < too_late <= min(t, end_of(burst, EXACT)):
+                continue
+            if broken := self._broken_on_air(burst, too_late):
+                self._burst = None
+                self.tally.cut += 1
+                if _yes_or_no(self._controller.still_on, too_late / SECOND):
+                    raise wrong_cut(broken, Offence(self.history, burst, too_late))
+                return
+
+
+def _unanimous(verdicts: Iterable[set[Rule]]) -> set[Rule]:
+    """The first verdict, unless another finds no fault."""
+    first, *others = verdicts
+    return first if all(others) else set()
 
 
 def _build(factory: ControllerFactory, settings: Settings) -> Controller:

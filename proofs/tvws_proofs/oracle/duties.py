@@ -1,9 +1,10 @@
 """What a device should be doing, and what it may tell others, at its history's last event."""
 
-from tvws_proofs.oracle.bursts import time_left
-from tvws_proofs.oracle.history import L_VAL_CM, History
-from tvws_proofs.oracle.leave import ORDER_WINDOW, in_area, leave
-from tvws_proofs.oracle.measures import SECOND
+from tvws_proofs.oracle.history import History
+from tvws_proofs.oracle.leave import in_area, is_where_registered, leave
+from tvws_proofs.oracle.measures import L_VAL_CM, ORDER_WINDOW, SECOND, Exact
+from tvws_proofs.oracle.timers import contact
+from tvws_proofs.oracle.withdrawal import untold
 
 _RETRY = SECOND
 
@@ -13,13 +14,16 @@ def may_report(history: History) -> bool:
     return history.is_master and history.trusted and not history.clock_failed
 
 
-def may_share_until(history: History) -> int | None:
+def may_share_until(history: History) -> Exact | None:
     """Until when a master may now let a client transmit, if at all (6.1.2.2, 6.4.2d)."""
-    left = time_left(history, leave(history, "data")) if history.is_master else 0
-    return history.t + left if left else None
+    terms = leave(history, "data")
+    if not history.is_master or not terms.allows_from(history.t):
+        return None
+    until = terms.deadline - history.lens.up(history.settings.margin_s)
+    return until if history.t < until else None
 
 
-def advice(history: History) -> tuple[frozenset[str], int | None]:
+def advice(history: History) -> tuple[frozenset[str], Exact | None]:
     """The actions that are due, and when that may next change without an event."""
     starts = schedule(history)
     due = frozenset(action for action, start in starts.items() if start <= history.t)
@@ -29,49 +33,52 @@ def advice(history: History) -> tuple[frozenset[str], int | None]:
     return due, min(later, default=None)
 
 
-def schedule(history: History) -> dict[str, int]:
+def schedule(history: History) -> dict[str, Exact]:
     """When each action that is due or ahead begins."""
     if history.asleep or history.clock_failed:
         return {}
     if history.is_master:
         return _database_schedule(history) | _order_schedule(history)
     held = history.parameters
-    if held is None or held.revoked_at is not None:
+    if held is None or held.revocation is not None:
         return {}
     return {"identify": _halfway(history) if history.verified else history.t}
 
 
-def _halfway(history: History) -> int:
-    return history.contact + (leave(history, "data").deadline - history.contact) // 2
+def _halfway(history: History) -> Exact:
+    _, since = contact(history)
+    return since + (leave(history, "data").deadline - since) // 2
 
 
-def _database_schedule(history: History) -> dict[str, int]:
+def _database_schedule(history: History) -> dict[str, Exact]:
     now, starts = history.t, {}
     if history.fix is None:
         starts["locate"] = now
     if not history.trusted:
         return starts | {"connect": now}
-    if history.clients - history.reported_clients:
+    if not all(map(history.has_reported, history.clients)):
         starts["report_clients"] = now
     if history.fix is None:
         return starts
     held = history.parameters if history.operating else None
     if history.settings.device == "fixed":
         l_val_cm = L_VAL_CM if held is None else held.l_val_cm
-        if history.registration is None or not history.is_within(l_val_cm, history.registration):
+        if not is_where_registered(history, l_val_cm):
             return starts | {"register": now}
     settled = held is not None and in_area(history, held)
     return starts | {"request": _halfway(history) if settled else now}
 
 
-def _order_schedule(history: History) -> dict[str, int]:
-    held = history.parameters
+def _order_schedule(history: History) -> dict[str, Exact]:
+    held, withdrawal = history.parameters, untold(history)
+    if withdrawal is not None and history.t < withdrawal.closes:
+        return {"order_cease": history.t}
     if held is None or not held.own or not history.clients:
         return {}
-    if held.revoked_at is None:
+    if held.revocation is None:
         last_chance = leave(history, "data").deadline
     elif history.order_spent:
         return {}
     else:
-        last_chance = held.revoked_at + ORDER_WINDOW
+        last_chance = held.revocation.t + ORDER_WINDOW
     return {"order_cease": last_chance - ORDER_WINDOW} if history.t < last_chance else {}

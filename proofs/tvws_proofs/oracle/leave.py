@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from tvws_proofs.oracle.catalogue import Rule
-from tvws_proofs.oracle.history import CONTACT_PERIOD, History, Parameters
-from tvws_proofs.oracle.measures import HOUR, SECOND, micros
-from tvws_spec.events import Purpose
-
-ORDER_WINDOW = SECOND
-LONGEST_ORDER = SECOND // 10
+from tvws_proofs.oracle.history import History, Parameters
+from tvws_proofs.oracle.measures import ORDER_WINDOW, Exact
+from tvws_proofs.oracle.timers import Deadline, deadlines
+from tvws_spec.events import Grant, Purpose
 
 
 @dataclass
@@ -17,51 +15,98 @@ class Leave:
     """The terms of a burst for one purpose, whatever its channels. Times are in microseconds."""
 
     obstacles: set[Rule] = field(default_factory=set)
-    opens: int | None = None
-    deadlines: list[tuple[Rule, int]] = field(default_factory=list)
+    grant: Grant | None = None
+    """Whose channels and limits bind the burst."""
+    opens: Exact | None = None
+    deadlines: list[Deadline] = field(default_factory=list)
     is_last_order: bool = False
     """The burst would be the one cease order that may follow a revocation."""
+    tells_withdrawal: bool = False
+    """The burst would be the one cease order that may use replaced parameters."""
 
     @property
-    def deadline(self) -> int:
+    def is_short(self) -> bool:
+        return self.is_last_order or self.tells_withdrawal
+
+    @property
+    def deadline(self) -> Exact:
         return min(t for _, t in self.deadlines)
 
+    def allows_from(self, t: Exact) -> bool:
+        return not self.obstacles and (self.opens is None or self.opens <= t)
 
-@lru_cache(maxsize=8)  # each moment is asked about many times
+
+@lru_cache(maxsize=16)  # each moment is asked about many times
 def leave(history: History, purpose: Purpose) -> Leave:
-    found = Leave()
-    device, held = history.settings.device, history.parameters
+    """The terms that the newest parameters set."""
     if history.clock_failed:
         return Leave({Rule.CLOCK})
-    if history.asleep:
-        found.obstacles.add(Rule.MASTER_ASLEEP if history.is_master else Rule.CLIENT_ASLEEP)
-    if history.is_master and history.fix is None:
-        found.obstacles.add(Rule.UNLOCATED if device == "fixed" else Rule.NO_FIX)
+    found, held = Leave(unfit(history)), history.parameters
     if held is None:
         found.obstacles.add(_why_no_parameters(history))
         return found
 
-    grant = held.grant
-    found.opens = None if grant.valid_from is None else micros(grant.valid_from)
-    found.deadlines.append((Rule.EXPIRED, micros(grant.valid_until)))
-    if grant.t_dur_s is not None:
-        found.deadlines.append((Rule.DURATION, held.received_at + micros(grant.t_dur_s)))
-
-    if device == "mode1":
-        _add_client_terms(found, history, held, purpose)
+    found.grant, found.opens = held.grant, held.opens
+    found.deadlines = deadlines(history, held, purpose)
+    if not history.is_master:
+        if held.revocation is None and not history.verified and purpose != "identify":
+            passed_over = history.setback(held.arrival, Rule.UNIDENTIFIED, Rule.EARLY_SIGNAL)
+            found.obstacles.add(passed_over or Rule.UNVERIFIED)
     elif held.own:
-        _add_master_terms(found, history, held, purpose)
-    else:
-        found.deadlines.append((Rule.INTRODUCTION_OVER, held.sent_at + CONTACT_PERIOD))
-        if purpose != "identify":
-            found.obstacles.add(Rule.NOT_OWN)
-        if held.revoked_at is not None:
-            found.obstacles.add(Rule.REVOKED)
+        found.obstacles |= misplaced(history, held)
+    elif held.arrival.effect.ground is not None:
+        found.obstacles.add(held.arrival.effect.ground)
+    elif purpose != "identify":
+        found.obstacles.add(Rule.NOT_OWN)
+
+    if held.revocation is not None and history.is_master and held.own and purpose == "cease":
+        found.is_last_order = True
+        found.deadlines.append((Rule.LATE_ORDER, held.revocation.t + ORDER_WINDOW))
+    elif held.revocation is not None:
+        found.obstacles.add(why_revoked(held.revocation))
+    return found
+
+
+def unfit(history: History) -> set[Rule]:
+    """What silences a device whatever parameters it holds."""
+    found = set()
+    if history.asleep:
+        found.add(Rule.MASTER_ASLEEP if history.is_master else Rule.CLIENT_ASLEEP)
+    if history.settings.device == "mode2" and history.fix is None:
+        found.add(Rule.NO_FIX)
+    elif history.is_master and history.fix is None:
+        found.add(Rule.SHOWN_MOVED if history.last_fix else Rule.UNLOCATED)
+    return found
+
+
+def misplaced(history: History, held: Parameters) -> set[Rule]:
+    """Why a master's own parameters are no good where it last knew itself to be."""
+    if history.settings.device == "mode2":
+        if not history.area:
+            asked = held.arrival.request
+            return {Rule.POSITION_OMITTED if asked and asked.fix else Rule.NOWHERE}
+        if in_area(history, held):
+            return set()
+        return {Rule.OUTSIDE if len(history.area) == 1 else Rule.LEFT_AREA}
+    found = set() if in_area(history, held) else {Rule.FIXED_OUTSIDE}
+    if (refusal := history.refused) is not None:
+        found.add(history.setback(refusal, Rule.STILL_REFUSED) or Rule.REGISTRATION_FAILED)
+    elif not is_where_registered(history, held.l_val_cm):
+        found.add(Rule.MOVED)
     return found
 
 
 def in_area(history: History, held: Parameters) -> bool:
-    return any(history.is_within(held.l_val_cm, point) for point in held.area)
+    return any(history.is_within(held.l_val_cm, point) for point in history.area)
+
+
+def is_where_registered(history: History, l_val_cm: Exact) -> bool:
+    return history.registration is not None and history.is_within(l_val_cm, history.registration)
+
+
+def why_revoked(revocation: History) -> Rule:
+    plain = Rule.REVOKED if revocation.is_master else Rule.CLIENT_REVOKED
+    return revocation.effect.ground or plain
 
 
 def _why_no_parameters(history: History) -> Rule:
@@ -72,46 +117,3 @@ def _why_no_parameters(history: History) -> Rule:
         if not offer.connection.authenticated:
             return Rule.UNAUTHENTICATED
     return Rule.NO_PARAMETERS
-
-
-def _add_client_terms(found: Leave, history: History, held: Parameters, purpose: Purpose) -> None:
-    if held.revoked_at is not None:
-        found.obstacles.add(Rule.CLIENT_REVOKED)
-    elif not history.verified and purpose != "identify":
-        found.obstacles.add(Rule.UNVERIFIED)
-    since = history.contact
-    if purpose == "identify":  # it has 60 s of its own, from when the parameters were sent
-        since = max(since, held.sent_at)
-    rule = Rule.CLIENT_OVERSLEPT if history.slept_since(since) else Rule.CONTACT_LOST
-    found.deadlines.append((rule, since + CONTACT_PERIOD))
-
-
-def _add_master_terms(found: Leave, history: History, held: Parameters, purpose: Purpose) -> None:
-    found.deadlines.append(_update_deadline(history, held))
-    if history.settings.device == "fixed":
-        if (where := history.registration) is None:
-            found.obstacles.add(Rule.REGISTRATION_FAILED)  # it had one, or it would own no grant
-        elif not history.is_within(held.l_val_cm, where):
-            found.obstacles.add(Rule.MOVED)
-        if not in_area(history, held):
-            found.obstacles.add(Rule.FIXED_OUTSIDE)
-    elif not held.area:
-        found.obstacles.add(Rule.NOWHERE)
-    elif history.fix is not None and not in_area(history, held):
-        found.obstacles.add(Rule.OUTSIDE if len(held.area) == 1 else Rule.LEFT_AREA)
-
-    if held.revoked_at is not None and purpose == "cease":
-        found.is_last_order = True
-        found.deadlines.append((Rule.LATE_ORDER, held.revoked_at + ORDER_WINDOW))
-    elif held.revoked_at is not None:
-        found.obstacles.add(Rule.REVOKED)
-
-
-def _update_deadline(history: History, held: Parameters) -> tuple[Rule, int]:
-    period = 6 * HOUR if held.grant.t_update_s is None else micros(held.grant.t_update_s)
-    if history.settings.t_update_s is not None:
-        period = min(period, micros(history.settings.t_update_s))
-    if history.settings.device == "mode2" and period > 24 * HOUR:
-        return Rule.DAILY_CHECK, history.contact + 24 * HOUR
-    rule = Rule.MASTER_OVERSLEPT if history.slept_since(history.contact) else Rule.LAPSED
-    return rule, history.contact + period

@@ -1,0 +1,48 @@
+"""The terms of a master's cease order, which may outlive the parameters that it uses."""
+
+from collections.abc import Iterator
+
+from tvws_proofs.oracle.catalogue import Rule
+from tvws_proofs.oracle.history import History
+from tvws_proofs.oracle.leave import Leave, leave, misplaced, unfit
+from tvws_proofs.oracle.measures import ORDER_WINDOW_AS_WRITTEN, Exact
+from tvws_proofs.oracle.spectrum import granted_channels
+from tvws_proofs.oracle.timers import last_moment
+from tvws_proofs.oracle.withdrawal import untold
+
+
+def after_withdrawal(
+    history: History, asked: History, start: Exact, channels: tuple[int, ...]
+) -> Leave | None:
+    """The terms now of an order on replaced parameters, wished for just after `asked`."""
+    withdrawal, held = untold(asked), history.parameters
+    if withdrawal is None or start >= withdrawal.closes or history.clock_failed:
+        return None
+    if not set(channels) <= set(granted_channels(history.settings, withdrawal.replaced)):
+        return None
+    if held is None or not held.own:
+        return None
+    return Leave(
+        unfit(history) | misplaced(history, held),
+        withdrawal.replaced,
+        deadlines=[(Rule.LATE_WITHDRAWAL, withdrawal.closes)],
+        tells_withdrawal=True,
+    )
+
+
+def as_written(history: History) -> Iterator[Leave]:
+    """The minute after each set of parameters ended, in which the text allows any order."""
+    if history.asleep or history.clock_failed:
+        return
+    last, replaced_at = history, None
+    while (held := last.parameters) is not None:
+        if held.own:
+            ends = [] if held.revocation is None else [held.revocation.t]
+            ends += [] if replaced_at is None else [replaced_at]
+            ends.append(min([last_moment(last, held), *ends]))
+            # An order that is lawful until the parameters run out may go on past that.
+            in_force = last is history and not leave(history, "data").obstacles
+            for end in ends:
+                deadline = (Rule.LATE_ORDER, end + ORDER_WINDOW_AS_WRITTEN)
+                yield Leave(set(), held.grant, held.opens if in_force else end, [deadline])
+        last, replaced_at = held.arrival.before, held.arrival.t
