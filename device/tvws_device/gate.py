@@ -132,7 +132,8 @@ class Gate:
         """The channel that allows most power. Until the next grant it stays the same one."""
         with self._lock:
             t = self._in_order(t)
-            if self._channel is None and self._grant is not None:
+            # An order may be allowed on a withdrawn channel, which must not become the one in use.
+            if self._channel is None and self._grant is not None and purpose != "cease":
                 offers = [o for o in self._engine.offers(t, purpose) if o.channels[0] in self._plan]
                 if offers:
                     self._channel = max(offers, key=lambda o: (o.eirp_dbm, o.channels)).channels[0]

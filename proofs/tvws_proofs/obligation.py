@@ -15,6 +15,7 @@ from tvws_spec.timeline import event_fields, header_fields, write_timeline
 Result = Literal["holds", "refuted", "unknown"]
 Standing = Literal["theorem", "by_construction", "witness"]
 """A witness shows only that some timeline exists, such as one that triggers a rule."""
+WITNESS_KINDS = ("consistency", "vacuity")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Obligation:
 
     @property
     def standing(self) -> Standing:
-        if self.kind in ("consistency", "vacuity"):
+        if self.kind in WITNESS_KINDS:
             return "witness"
         return "by_construction" if self.by_construction else "theorem"
 

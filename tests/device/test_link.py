@@ -80,9 +80,9 @@ class Node:
     def may_send_data(self):
         return bool(self.gate.best(self.gate.now()))
 
-    def grant(self, channel=41, lasts_s=100_000, **terms):
+    def grant(self, channel=41, lasts_s=100_000, eirp_dbm=None, **terms):
         t, edges = self.gate.now(), CHANNELS[channel]
-        pair = EdgePair(low_hz=edges.low_hz, high_hz=edges.high_hz, eirp_dbm=None, psd_dbm=None)
+        pair = EdgePair(low_hz=edges.low_hz, high_hz=edges.high_hz, eirp_dbm=eirp_dbm, psd_dbm=None)
         self.gate.feed(Position(t=t, **HERE, accuracy_m=5))
         self.gate.feed(Connect(t=t, authorised=True, authenticated=True))
         self.gate.feed(Request(t=t, clients=self.link.clients))
@@ -189,6 +189,30 @@ def test_the_order_goes_out_before_a_known_deadline(verified):
     assert verified.master.may_send_data
 
 
+@pytest.mark.clause("6.1.3.2")
+def test_clients_are_ordered_off_a_withdrawn_channel_on_that_channel(verified):
+    verified.master.grant(42)
+    verified.run(STEP_S)
+    (order,) = (e for e in verified.master.of(Transmit) if e.purpose == "cease")
+    assert (order.channels, order.sent) == ((41,), True)
+    assert not verified.client.may_send_data
+    verified.run(3)
+    assert verified.client.gate.best(verified.client.gate.now()).channels == (42,)
+
+
+@pytest.mark.clause("6.1.3.2")
+@pytest.mark.parametrize("less", [{"eirp_dbm": 10}, {"lasts_s": 1000}])
+def test_clients_that_keep_their_channel_are_told_of_less_without_a_stop(verified, less):
+    verified.master.grant(**less)
+    assert "order_cease" in verified.master.gate.advice().actions
+    verified.master.link.order_cease_if_due()
+    assert "order_cease" not in verified.master.gate.advice().actions
+    verified.client.step(*verified.master.outbox)
+    held = verified.client.of(Grant)[-1]
+    assert held.channels[0].eirp_dbm == 10 or held.t_dur_s < 1000
+    assert verified.client.may_send_data
+
+
 def test_an_old_cease_order_does_not_stop_a_client_that_has_new_parameters(verified):
     verified.master.revoke()
     verified.run(1)
@@ -287,9 +311,9 @@ def test_an_old_beacon_does_not_wake_a_new_client(world, wall_clock_step_s):
 def test_a_wall_clock_jump_does_not_touch_a_verified_client(verified, who, jump_s):
     getattr(verified, who).utc_error_s = jump_s
     verified.run(70)
-    verified.master.grant(42)
+    verified.master.grant(eirp_dbm=10)
     verified.run(STEP_S)
-    assert verified.client.gate.best(verified.client.gate.now()).channels == (42,)
+    assert verified.client.gate.best(verified.client.gate.now()).eirp_dbm < 10
 
 
 @pytest.mark.clause("6.1.2.2", "6.1.4.3", "6.4.3b")

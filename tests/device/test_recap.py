@@ -19,6 +19,7 @@ from tvws_spec import (
     Restart,
     Revoke,
     Settings,
+    Share,
     Sleep,
     StoredRegistration,
     Transmit,
@@ -27,7 +28,7 @@ from tvws_spec import (
 from tvws_spec.limits import DEVICES
 
 PAIR = EdgePair(low_hz=630e6, high_hz=638e6, eirp_dbm=None, psd_dbm=None)
-SEEDS = 60
+SEEDS = 200
 
 
 def position(lat, accuracy_m=5):
@@ -38,10 +39,19 @@ GRANT = Grant(t=0, channels=(PAIR,), valid_until=1000)
 TRUSTED = Connect(t=0, authorised=True, authenticated=True)
 OFTEN = [position(1.35), TRUSTED, Request(t=0), Registration(t=0, ok=True), GRANT, Confirm(t=0)]
 SELDOM = [
-    *(position(1.3505), position(1.36), position(1.35, 80), Request(t=0, clients=("a",))),
+    *(
+        position(1.3505),
+        position(1.36),
+        position(1.35, 80),
+        position(1.4, 80),
+        Request(t=0, clients=("a",)),
+    ),
     *(GRANT.model_copy(update=u) for u in ({"t_dur_s": 20}, {"t_update_s": 30})),
     GRANT.model_copy(update={"from_master": True}),
+    *(GRANT.model_copy(update=u) for u in ({"channels": ()}, {"asked_at": 0})),
     Connect(t=0, authorised=True, authenticated=False),
+    TRUSTED.model_copy(update={"peer": "another"}),
+    Share(t=0, valid_until=500),
     Registration(t=0, ok=False),
     StoredRegistration(t=0, lat=1.35, lon=103.8),
     Clients(t=0, ids=("a",)),

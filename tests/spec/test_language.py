@@ -5,6 +5,7 @@ from tvws_spec.language import past
 from tvws_spec.language.evaluate import Compiler
 from tvws_spec.language.expr import BOOL, NUMBER, Const, Var, choose, least
 from tvws_spec.language.printing import show
+from tvws_spec.language.readings import as_we_read, by_reading, relaxed
 
 A, B, C = (Var(BOOL, name, "event") for name in "abc")
 X = Var(NUMBER, "x", "event")
@@ -51,14 +52,28 @@ def test_since_holds_from_its_start_to_its_end_and_a_start_wins_a_tie():
         (True, True, 0),
         (False, True, 0),
     ]
-    assert history(past.since("s", A, until=B), steps) == [False, True, True, True, False]
+    assert history(past.since("s", "", A, until=B), steps) == [False, True, True, True, False]
 
 
 def test_last_sees_the_present_event_and_before_does_not():
-    inner = past.last("inner", X, when=A)
+    inner = past.last("inner", "", X, when=A)
     steps = [(True, True, 1), (True, True, 2), (False, True, 3)]
-    assert history(past.last("now", inner, when=B), steps) == [1, 2, 2]
-    assert history(past.last("then", past.before(inner), when=B), steps) == [0, 1, 2]
+    assert history(past.last("now", "", inner, when=B), steps) == [1, 2, 2]
+    assert history(past.last("then", "", past.before(inner), when=B), steps) == [0, 1, 2]
+
+
+def test_a_carried_value_is_made_from_the_one_before():
+    total = past.carried("total", "", NUMBER, lambda so_far: so_far + X, when=A)
+    assert history(total, [(True, False, 2), (False, False, 9), (True, False, 3)]) == [2, 2, 5]
+
+
+def test_giving_up_a_reading_changes_history_too_except_where_ours_is_kept():
+    latest = past.last("latest", "", X, when=by_reading("r", A, B))
+    steps, given_up = [(True, False, 1), (False, True, 2)], frozenset({"r"})
+    assert history(latest, steps) == [1, 1]
+    assert history(relaxed(latest, given_up), steps) == [0, 2]
+    assert history(relaxed(as_we_read(latest), given_up), steps) == [1, 1]
+    assert relaxed(latest, frozenset({"another"})) is latest
 
 
 @pytest.mark.parametrize(

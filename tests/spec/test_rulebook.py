@@ -6,6 +6,7 @@ import pytest
 from tvws_engine.table import TABLE
 from tvws_spec import InputError, limits, usable_channels
 from tvws_spec.language.expr import Const, Expr, walk
+from tvws_spec.language.readings import readings_in
 from tvws_spec.readings import READINGS
 from tvws_spec.rules import RULES, RULES_BY_ID, clause_id, rules_in
 from tvws_spec.rules.rule import Duty
@@ -81,8 +82,22 @@ def test_a_fingerprint_follows_the_formula_and_not_the_paraphrase():
 
 def test_a_formula_reads_as_words():
     rule = RULES_BY_ID["6.1.3.3/cease"]
-    assert rule.wording.endswith("its own parameters: age of last contact ≤ T_UPDATE")
-    assert "6 h" in rule.definitions["T_UPDATE"]
+    assert rule.wording.endswith("its own timers apply: age of last contact ≤ T_UPDATE")
+    assert "6 h" in rule.definitions["T_UPDATE"].formula
+
+
+def test_every_term_has_one_plain_meaning_and_one_formula():
+    terms = {(name, term) for rule in RULES for name, term in rule.definitions.items()}
+    assert len(terms) > 80
+    assert [name for name, term in terms if not re.fullmatch(r"[A-Z][^≤<=]+\.", term.meaning)] == []
+    assert len(dict(terms)) == len(terms)
+
+
+def test_each_reading_that_the_rules_can_give_up_says_how_the_text_reads():
+    marked = frozenset().union(*(readings_in(rule.formula) for rule in RULES))
+    lenient = {reading.name for reading in READINGS if reading.as_written}
+    # The text's time for word of a withdrawal is that of `duty-deadlines`.
+    assert marked - {"burst-length"} == lenient - {"withdrawal"}
 
 
 @pytest.mark.clause("5.1.4")

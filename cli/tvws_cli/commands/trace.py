@@ -25,7 +25,6 @@ tvws trace 6.1.3
 tvws trace sleep
 tvws trace paws/https.py:60"""
 
-_SLOW_KINDS = ("consistency", "vacuity")
 _WIDTH = 100
 _NO_CHECKOUT = "not shown: the tests come with a checkout, not with the installed package"
 _SETTLED_BY = {
@@ -81,9 +80,10 @@ def run(args: argparse.Namespace) -> int:
 def _prove(rules: "Sequence[Rule]") -> "Sequence[Obligation]":
     if not (provable := [rule for rule in rules if rule.evidence == "proof"]):
         return ()
+    from tvws_proofs.obligation import WITNESS_KINDS
     from tvws_proofs.prove import KINDS, prove
 
-    return prove(provable, kinds=[kind for kind in KINDS if kind not in _SLOW_KINDS]).obligations
+    return prove(provable, kinds=[kind for kind in KINDS if kind not in WITNESS_KINDS]).obligations
 
 
 def _bears_on(obligation: "Obligation", rule: "Rule") -> bool:
@@ -126,6 +126,7 @@ def _mutants(rule: "Rule", judged: bool) -> list[dict[str, Any]]:
 
 
 def _print_rules(rules: list[dict[str, Any]], has_tests: bool, all_terms: bool) -> None:
+    from tvws_proofs.traceability.trust import HEADINGS
     from tvws_spec.telling import DEVICE_NAMES
 
     for rule in rules:
@@ -139,6 +140,8 @@ def _print_rules(rules: list[dict[str, Any]], has_tests: bool, all_terms: bool) 
         _field("rests on", [_SETTLED_BY[rule["evidence"]] + keys])
         _field("enforced by", _places(rule["code"]))
         _field("proofs", _proof_lines(rule["proofs"]))
+        trusted = rule["on_trust"].items()
+        _field("on trust", [f"{HEADINGS[key]}: {'; '.join(names)}" for key, names in trusted])
         _field("mutants", _mutant_lines(rule["mutants"]))
         print()
     if not rules:
@@ -146,21 +149,25 @@ def _print_rules(rules: list[dict[str, Any]], has_tests: bool, all_terms: bool) 
     # The rules of one clause have most of these in common.
     tests = [line for rule in rules for line in _places(rule["tests"])]
     readings = [f"{r['name']}: {r['reading']}" for rule in rules for r in rule["readings"]]
-    terms = [
-        f"{name} = {text}"
-        for rule in rules
-        for name, text in rule["definitions"].items()
-        if all_terms or name in rule["formula"]
-    ]
     for heading, lines in (
         ("Tests (not run by this command)", (tests or ["none"]) if has_tests else [_NO_CHECKOUT]),
         ("Readings", readings),
-        ("Terms" if all_terms else "Terms (`--terms` defines theirs too)", terms),
     ):
         if lines:
             print(heading)
             _field("", dict.fromkeys(lines), indent=2)
             print()
+    terms = {
+        name: (meaning, rule["definitions"][name])
+        for rule in rules
+        for name, meaning in rule["meanings"].items()
+        if all_terms or name in rule["formula"]
+    }
+    if terms:
+        print("Terms" if all_terms else "Terms (`--terms` defines theirs too)")
+    for name, (meaning, formula) in terms.items():
+        _field("", [f"{name}: {meaning}"], indent=2)
+        _field("", [f"= {formula}"], indent=6)
 
 
 def _places(links: list[dict[str, Any]]) -> list[str]:
@@ -172,9 +179,9 @@ def _proof_lines(proofs: list[dict[str, Any]]) -> list[str]:
     lines = []
     for proof in proofs:
         if proof["result"] == "holds":
-            held.setdefault(proof["name"].removesuffix(f" ({proof['device']})"), []).append(
-                proof["device"]
-            )
+            name = proof["name"].removesuffix(f" ({proof['device']})")
+            name += ", by construction" * (proof["standing"] == "by_construction")
+            held.setdefault(name, []).append(proof["device"])
         else:
             lines.append(f"{proof['result'].upper()}  {proof['name']}: {proof['detail']}")
     return lines + [f"holds  {name} ({', '.join(devices)})" for name, devices in held.items()]

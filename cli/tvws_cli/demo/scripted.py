@@ -31,11 +31,10 @@ _CHANNEL, _GRANTED_DBM, _REVOKED_AT = 41, 18, 10
 def check_rules(account: Account) -> Proofs:
     account.heading("The rules")
     proofs = prove(kinds=[kind for kind in KINDS if kind != "vacuity"])
-    held = sum(obligation.result == "holds" for obligation in proofs.obligations)
     account.check(
         proofs.result == "holds",
         f"z3 finds the {len(RULES)} rules consistent, and that no timeline makes the gate permit "
-        f"what they forbid: {held} of {count(len(proofs.obligations), 'obligation')} hold "
+        f"what they forbid: {count(proofs.counts['theorem'], 'theorem')} hold "
         "(`tvws prove` has the rest)",
     )
     return proofs

@@ -19,6 +19,7 @@ from tvws_device.profile import STATUS_TEXT
 from tvws_engine.table import TABLE
 from tvws_proofs import assumptions
 from tvws_proofs.traceability.matrix import Status
+from tvws_proofs.traceability.trust import HEADINGS, taken_on_trust
 from tvws_radio.measure import plot_svg
 from tvws_radio.measure.plot import check_row
 from tvws_spec import Transmit
@@ -51,6 +52,8 @@ def render(dossier: Dossier) -> str:
         diagram=state_diagram(dossier.device),
         moves=[move for move in TABLE.moves if move.to and dossier.device in move.devices],
         show=show,
+        taken_on_trust=taken_on_trust,
+        trust_headings=HEADINGS,
         assumptions=assumptions,
         check_row=check_row,
         spectrum=_spectrum,
@@ -59,7 +62,7 @@ def render(dossier: Dossier) -> str:
     )
 
 
-def _by_name(term: tuple[str, str]) -> str:
+def _by_name(term: tuple[str, object]) -> str:
     return term[0].lower()
 
 

@@ -29,6 +29,7 @@ class Whereabouts:
         self._stored = load_store(store_path, name) if self._is_fixed else Stored(device=name)
         self._particulars = particulars(profile.identity, owner.reported, *profile.databases)
         self._lock = threading.Lock()
+        self._furthest: tuple[Position | None, float] = None, 0.0
 
     def start(self, gate: Gate) -> None:
         """Tell the gate what is known without a receiver."""
@@ -51,6 +52,7 @@ class Whereabouts:
                 with gate.moment():
                     for event in events:
                         gate.feed(event)
+                    self._show_a_move(gate, receiver.rough)
                     if not self._is_fixed and gate.position:
                         gate.fix_stale_at = receiver.stale_at
                 if receiver.problem != problem:
@@ -61,6 +63,18 @@ class Whereabouts:
                 elif (kept := self._stored.position) and gate.now() >= fall_back_at:
                     log.info("no fix since the start: using the stored position")
                     gate.feed(Position(t=gate.now(), **kept.model_dump(), note="stored"))
+
+    # enforces: 6.2.3
+    def _show_a_move(self, gate: Gate, rough: Position | None) -> None:
+        """Feed a fixed device's poor position, if it is the furthest yet from its last fix."""
+        if not (self._is_fixed and rough and (fix := gate.position)):
+            return
+        furthest_m = self._furthest[1] if self._furthest[0] is fix else 0.0
+        # Beyond twice L_VAL it has moved by any measure, and the journal needs no more of it.
+        at_least_m = min(distance_m(fix, rough) - rough.accuracy_m, 2 * L_VAL_M)
+        if at_least_m > furthest_m:
+            self._furthest = fix, at_least_m
+            gate.feed(rough)
 
     # enforces: 6.2.3
     def registered(self, place: Position | None) -> None:

@@ -44,6 +44,8 @@ class NoFix:
     number: int
     time_s: float | None
     reason: str
+    rough: Fix | None = None
+    """Where the receiver put it, if only the accuracy is at fault."""
 
 
 Verdict = Fix | NoFix
@@ -108,9 +110,10 @@ class Decoder:
             return NoFix(number, time_s, epoch.fault or "the receiver has no fix")
         if (accuracy := self._accuracy(epoch, time_s)) is None:
             return NoFix(number, time_s, "the receiver gives no accuracy: turn on GST, GGA or GSA")
-        if accuracy[0] > ACCURACY_M:
-            return NoFix(number, time_s, f"the accuracy is worse than {ACCURACY_M:g} m")
-        return Fix(number, time_s, epoch.place.lat, epoch.place.lon, *accuracy)
+        fix = Fix(number, time_s, epoch.place.lat, epoch.place.lon, *accuracy)
+        if fix.accuracy_m > ACCURACY_M:
+            return NoFix(number, time_s, f"the accuracy is worse than {ACCURACY_M:g} m", fix)
+        return fix
 
     def _take(self, sentence: Sentence) -> Verdict | None:
         if isinstance(sentence, ErrorEstimate):

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 import serial
 
-from tvws_device.gnss.epochs import Decoder, NoFix, Verdict, read_log, seconds_between
+from tvws_device.gnss.epochs import Decoder, Fix, NoFix, Verdict, read_log, seconds_between
 from tvws_radio.clock import SystemClock
 from tvws_spec import InputError, Position, PositionLost
 
@@ -57,6 +57,8 @@ class Receiver:
         self._has_fix = False
         self.problem: str | None = "the receiver has sent no position yet"
         """Why there is no fix, for the log. None while there is one."""
+        self.rough: Position | None = None
+        """The latest position, if it is too poor to be a fix. It may still show a move."""
 
     def __enter__(self) -> Self:
         return self
@@ -92,8 +94,9 @@ class Receiver:
         for verdict, began in verdicts:
             if verdict != self._judged:
                 self._judged = verdict
+                self.rough = None
                 if isinstance(verdict, NoFix):
-                    latest = None
+                    latest, self.rough = None, verdict.rough and _position(verdict.rough, now)
                     events += self._lose(now, verdict.reason)
                 else:
                     latest, self._fresh_at = verdict, began
@@ -102,8 +105,7 @@ class Receiver:
                 events += self._lose(now, f"the fix is stale: none for {self._stale_s:g} s")
         elif latest:
             self._has_fix, self.problem = True, None
-            lat, lon, accuracy_m = latest.lat, latest.lon, latest.accuracy_m
-            events.append(Position(t=now, lat=lat, lon=lon, accuracy_m=accuracy_m))
+            events.append(_position(latest, now))
         return events
 
     def _lose(self, now: float, reason: str) -> list[Position | PositionLost]:
@@ -185,6 +187,10 @@ class _Replay:
 
     def close(self) -> None:
         self._log.close()
+
+
+def _position(fix: Fix, t: float) -> Position:
+    return Position(t=t, lat=fix.lat, lon=fix.lon, accuracy_m=fix.accuracy_m)
 
 
 def _without_waiting(path: str, flags: int) -> int:

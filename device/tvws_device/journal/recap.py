@@ -3,7 +3,8 @@
 A grant replaces all earlier parameters. What follows it depends only on how things stood at the
 request that it answered, and on the events since. So a recap is that standing, restated at the
 time of the request, and then every later event that leaves a trace. For mode I the same holds of
-the grant before a request and its contact verification.
+the grant before a request and its contact verification. While clients may hold earlier parameters,
+a new grant replaces those only once the clients have been told.
 """
 
 from tvws_spec import (
@@ -33,11 +34,11 @@ MAX_EVENTS = 2000
 class _Run:
     """Events from some moment on. It stops being usable when it grows too long."""
 
-    def __init__(self, events: list[Event], *, usable: bool = True) -> None:
+    def __init__(self, events: list[Event], usable: bool = True) -> None:
         self.events, self.usable = events, usable
 
-    def add(self, event: Event) -> None:
-        while self.events and _supersedes(event, self.events[-1]):
+    def add(self, event: Event, device: Device) -> None:
+        while self.events and _supersedes(event, self.events[-1], device):
             self.events.pop()
         self.usable &= len(self.events) < MAX_EVENTS
         if self.usable:
@@ -50,11 +51,15 @@ class Recap:
     def __init__(self, device: Device) -> None:
         self._device = device
         self._standing: dict[type[Event], Event] = {}
+        self._refusal: list[Event] = []
+        self._poor_fixes: list[Event] = []
         self._kept = _Run([])
         self._since_request: _Run | None = None
+        self._successor: _Run | None = None
+        self._request: Request | None = None
         self._requested_at: Event | None = None
-        self._has_granted = False
-        self._asleep = False
+        self._shared_until: float | None = None
+        self._has_granted = self._is_revoked = self._asleep = False
 
     @property
     def events(self) -> list[Event] | None:
@@ -62,25 +67,35 @@ class Recap:
         return list(self._kept.events) if self._kept.usable else None
 
     def add(self, event: Event) -> None:
-        if isinstance(event, Share | Stop):
+        if not self._leaves_a_trace(event):
             return
-        if isinstance(event, Transmit):
-            if event.purpose != "cease" or not event.sent:
-                return
-            self._standing.pop(Clients, None)
         if isinstance(event, Request) and self._may_request():
             self._since_request = _Run(self._restated(event.t))
-            self._requested_at = self._standing.get(Position)
-        self._kept.add(event)
-        if self._since_request:
-            self._since_request.add(event)
+            self._request, self._requested_at = event, self._standing.get(Position)
+            self._is_revoked = False
+        for run in (self._kept, self._since_request, self._successor):
+            if run:
+                run.add(event, self._device)
         self._follow(event)
         if self._asleep:
             return
         if self._since_request and self._starts_afresh(event):
-            self._kept = _Run(list(self._since_request.events), usable=self._since_request.usable)
+            self._successor = _Run(list(self._since_request.events), self._since_request.usable)
         elif not self._has_granted:
-            self._kept = _Run(self._restated(event.t))
+            self._successor = _Run(self._restated(event.t))
+        may_be_untold = self._has_granted and Clients in self._standing
+        if self._successor and (isinstance(event, Share) or not may_be_untold):
+            self._kept, self._successor = self._successor, None
+
+    def _leaves_a_trace(self, event: Event) -> bool:
+        if isinstance(event, Share):
+            is_news, self._shared_until = event.valid_until != self._shared_until, event.valid_until
+            return is_news
+        if isinstance(event, Transmit) and not (event.purpose == "cease" and event.sent):
+            return False
+        if isinstance(event, Grant | Transmit | Restart):
+            self._shared_until = None
+        return not isinstance(event, Stop)
 
     def _may_request(self) -> bool:
         return not self._asleep and (self._device == "mode1" or self._is_trusted())
@@ -89,37 +104,53 @@ class Recap:
         peer = self._standing.get(Connect)
         return isinstance(peer, Connect) and peer.authorised and peer.authenticated
 
+    def _answers(self, reply: Grant | Registration) -> bool:
+        return self._request is not None and reply.asked_at in (None, self._request.t)
+
     def _starts_afresh(self, event: Event) -> bool:
         if not self._has_granted:
             return True
+        if self._is_revoked:
+            return False
         if self._device == "mode1":
             return isinstance(event, Confirm) and Grant in self._standing
-        return isinstance(event, Grant) and not event.from_master
+        return isinstance(event, Grant) and not event.from_master and self._answers(event)
 
     def _follow(self, event: Event) -> None:
         standing = self._standing
         match event:
             case Position() if _is_fix(event):
-                standing[Position] = event
+                standing[Position], self._poor_fixes = event, []
+            case Position() if self._device == "fixed":
+                self._poor_fixes = [*self._poor_fixes, event][-MAX_EVENTS:]
             case Position() | PositionLost() if self._device != "fixed":
                 standing.pop(Position, None)
-            case StoredRegistration() | Clients():
-                standing[type(event)] = event
+            case StoredRegistration() if not self._refusal:
+                standing[StoredRegistration] = event
+            case Clients() if event.ids:
+                standing[Clients] = event
+            case Clients() | Transmit():
+                standing.pop(Clients, None)
             case Connect() if self._device != "mode1":
                 standing[Connect], self._since_request = event, None
+            case Connect() if event.peer != getattr(standing.get(Connect), "peer", None):
+                standing[Connect] = event
+                self._call_off(event.t)
             case Registration(ok=False) if self._is_trusted():
                 standing.pop(StoredRegistration, None)
+                self._refusal = [standing[Connect], event, Restart(t=event.t)]
             case Registration(ok=True) if self._since_request and not self._asleep:
-                if isinstance(place := self._requested_at, Position):
+                if isinstance(place := self._requested_at, Position) and self._answers(event):
                     home = StoredRegistration(t=event.t, lat=place.lat, lon=place.lon)
-                    standing[StoredRegistration] = home
+                    standing[StoredRegistration], self._refusal = home, []
             case Grant():
                 self._has_granted = True
-                standing.pop(Grant, None)
-                if self._device == "mode1" and not self._asleep:
+                if self._device == "mode1" and self._asleep:
+                    self._call_off(event.t)
+                elif self._device == "mode1":
                     standing[Grant] = event
             case Revoke():
-                standing.pop(Grant, None)
+                self._call_off(event.t)
             case Sleep():
                 self._asleep = True
             case Wake() if self._asleep:
@@ -131,18 +162,27 @@ class Recap:
                 self._standing = {kind: standing[kind] for kind in kept if kind in standing}
                 self._since_request, self._has_granted, self._asleep = None, False, False
 
+    def _call_off(self, t: float) -> None:
+        self._is_revoked = True
+        if self._device == "mode1":
+            self._standing.pop(Grant, None)
+            self._standing[Revoke] = Revoke(t=t)
+
     def _restated(self, t: float) -> list[Event]:
-        # A grant's times count from its own, so it alone keeps its place.
-        held = [e for e in self._standing.values() if isinstance(e, Grant)]
-        rest = [e for e in self._standing.values() if not isinstance(e, Grant)]
-        return [*held, *(event.model_copy(update={"t": t}) for event in rest)]
+        standing = self._standing
+        if self._device == "mode1":  # its times count from these events' own, so they keep them
+            return [standing[kind] for kind in (Connect, Revoke, Grant) if kind in standing]
+        events = (*self._refusal, *standing.values(), *self._poor_fixes)
+        return [event.model_copy(update={"t": t}) for event in events]
 
 
 def _is_fix(event: Event) -> bool:
     return isinstance(event, Position) and event.accuracy_m <= ACCURACY_M
 
 
-def _supersedes(later: Event, earlier: Event) -> bool:
-    # A fixed device keeps its last good fix, so only another good one replaces that.
-    both = all(isinstance(event, Position | PositionLost) for event in (later, earlier))
-    return both and (_is_fix(later) or not _is_fix(earlier))
+def _supersedes(later: Event, earlier: Event, device: Device) -> bool:
+    if not all(isinstance(event, Position | PositionLost) for event in (later, earlier)):
+        return False
+    # A fixed device keeps its last good fix, and what poor ones show, until another good one.
+    is_kept = _is_fix(earlier) or (device == "fixed" and isinstance(earlier, Position))
+    return _is_fix(later) or not is_kept

@@ -7,7 +7,7 @@ from tvws_device.link.follower import Follower, as_grant
 from tvws_device.link.frames import Beacon, Cease, Frame, Identify, Parameters, Verify
 from tvws_device.link.station import Station
 from tvws_device.profile.model import Link
-from tvws_spec import Confirm, Request, Revoke
+from tvws_spec import Confirm, Connect, Request, Revoke
 from tvws_spec.errors import printable
 from tvws_spec.limits import CLIENT_CONTACT_S
 
@@ -20,7 +20,7 @@ log = logging.getLogger("tvws.link")
 
 
 class ClientLink:
-    """Only the answer to a nonce verifies it, or keeps it verified. A beacon does neither."""
+    """Turns frames into events. What each of them allows is for the engine to say."""
 
     def __init__(self, station: Station, link: Link) -> None:
         self._station, self._gate = station, station.gate
@@ -63,17 +63,14 @@ class ClientLink:
         age_s = self._follower.beacon_age(frame, beacon, address, t)
         if age_s is None:
             return
-        if self._follower.master is not before:
-            self._drop(t, "the master has changed")
-        elif self._verified_at > _NEVER and t - self._verified_at >= CLIENT_CONTACT_S:
-            self._drop(t, "contact verification has lapsed")
+        if before is not None and self._follower.master is not before:
+            run = f"{frame.sender.id} {beacon.session}"  # a restarted master has forgotten us
+            self._gate.feed(Connect(t=t, authorised=True, authenticated=True, peer=run))
+            self._forget()
         if beacon.parameters == self._held and t < self._held_at + _REFRESH_S:
             return
-        grant = as_grant(beacon.parameters, beacon.clock_s, t, age_s)
-        if self._verified_at > _NEVER:
-            grant = grant.model_copy(update={"age_s": max(age_s, t - self._verified_at)})
         self._held, self._held_at = beacon.parameters, t
-        self._gate.feed(grant)
+        self._gate.feed(as_grant(beacon.parameters, beacon.clock_s, t, age_s))
 
     # enforces: 6.1.2.8, 6.1.4.3
     def _on_verify(self, frame: Frame, signal: Verify, t: float) -> None:
@@ -100,5 +97,8 @@ class ClientLink:
         if self._held is not None:
             self._gate.feed(Revoke(t=t, note=why))
             log.info("parameters dropped: %s", why)
+        self._forget()
+
+    def _forget(self) -> None:
         self._held, self._verified_at, self._next_try = None, _NEVER, _NEVER
         self._nonces.clear()

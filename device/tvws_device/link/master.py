@@ -59,6 +59,8 @@ class MasterLink:
         self._verdicts: queue.SimpleQueue[dict[str, bool]] = queue.SimpleQueue()
         self._next_beacon = self._next_sweep = -float("inf")
         self._announced: Parameters | None = None
+        self._shared_on = self._gate.channel
+        """The channel that clients were last given, and so listen on."""
         self._ordering = threading.Lock()
         self.clients: tuple[str, ...] = ()
         """Those attached, as the engine knows them."""
@@ -105,7 +107,7 @@ class MasterLink:
         current = self._parameters(now)
         if current and (now >= self._next_beacon or current != self._announced):
             self._next_beacon, self._announced = now + self._beacon_s, current
-            self._share(lambda **fields: Beacon(utc_s=self._station.utc(), **fields), None)
+            self._share(self._beacon, None)
 
     # enforces: 6.1.3.2, 6.1.3.3
     def order_cease_if_due(self, *, leaving: bool = False) -> None:
@@ -113,8 +115,10 @@ class MasterLink:
         with self._ordering:
             if not self.clients or not (leaving or "order_cease" in self._gate.advice().actions):
                 return
-            addresses = self._addresses()
-            if self._station.send(self._order, "cease", addresses, announce=True):
+            if not leaving and self._share(self._beacon, None, of_less=True):
+                return
+            to, channel = self._addresses(), self._shared_on
+            if self._station.send(self._order, "cease", to, announce=True, urgent_on=channel):
                 log.info("ordered all clients to cease")
 
     def answer(self, address: Hashable, fields: dict[str, Any]) -> None:
@@ -157,19 +161,35 @@ class MasterLink:
             self._station.send(lambda t: Cease(to=name, **self._stamp(t)), "data", [peer.address])
 
     # enforces: 6.1.2.2, 6.4.2d
-    def _share(self, kind: Callable[..., Message], peer: _Peer | None) -> None:
+    def _share(
+        self, kind: Callable[..., Message], peer: _Peer | None, *, of_less: bool = False
+    ) -> bool:
+        """`of_less` tells all clients of a narrower grant, which spares them an order."""
+
         def compose(t: float) -> Message:
             parameters = self._parameters(t)
             assert parameters is not None
             self._gate.feed(Share(t=t, valid_until=parameters.until_s))
+            self._shared_on = self._gate.channel
             return kind(parameters=parameters, **self._stamp(t))
 
         def provided(t: float) -> bool:
+            if self._parameters(t) is None:
+                return False
+            if of_less:
+                return self._gate.channel == self._shared_on
+            # The engine takes any share for word to all the clients, which this one is not.
             is_owed_an_order = peer is None or peer.attached_until is not None
-            return is_owed_an_order and self._parameters(t) is not None
+            return is_owed_an_order and "order_cease" not in self._gate.advice().actions
 
-        to = [peer.address] if peer else []
-        self._station.send(compose, "data", to, announce=peer is None, provided=provided)
+        to = self._addresses() if of_less else [peer.address] if peer else []
+        channel = self._shared_on if of_less else None
+        return self._station.send(
+            compose, "data", to, announce=peer is None, provided=provided, urgent_on=channel
+        )
+
+    def _beacon(self, **fields: Any) -> Beacon:
+        return Beacon(utc_s=self._station.utc(), **fields)
 
     def _parameters(self, t: float) -> Parameters | None:
         shared = self._gate.share(t)

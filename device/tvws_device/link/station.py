@@ -71,13 +71,16 @@ class Station:
         *,
         announce: bool = False,
         provided: Callable[[float], bool] = lambda _: True,
+        urgent_on: int | None = None,
     ) -> bool:
-        """Send `compose(t)` if permitted. No event comes between `provided` and `compose`."""
+        """Send `compose(t)` if permitted. No event comes between `provided` and `compose`.
+
+        A frame `urgent_on` a channel takes the air from whatever holds it, and keeps it.
+        """
         gate = self.gate
-        # A cease order takes the air from whatever holds it, and lets nothing take it back.
-        with gate.moment() if purpose == "cease" else gate.air:
+        with gate.air if urgent_on is None else gate.moment():
             with gate.moment() as t:
-                permit = self._permit(t, purpose) if provided(t) else None
+                permit = self._permit(t, purpose, urgent_on) if provided(t) else None
                 if permit is None:
                     return False
                 message = compose(t)
@@ -89,8 +92,8 @@ class Station:
                 gate.release(permit)
         return is_permitted
 
-    def _permit(self, t: float, purpose: Purpose) -> Permit | None:
-        most = self.gate.best(t, purpose)
+    def _permit(self, t: float, purpose: Purpose, channel: int | None) -> Permit | None:
+        most = (channel and self.gate.most(t, (channel,), purpose)) or self.gate.best(t, purpose)
         if isinstance(most, Refusal):
             return None
         spare_db = 0.0 if self._eirp_dbm is None else max(0.0, most.eirp_dbm - self._eirp_dbm)

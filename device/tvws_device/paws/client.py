@@ -236,7 +236,8 @@ class Client:
         grants = list(answer.grants)
         granted = bool(grants) and grants[0].valid_from is None
         problems = [] if granted else ["the database has no spectrum for this device here and now"]
-        tell(grants.pop(0) if granted else Revoke(t=self._now(), note=problems[0]))
+        # A revocation would void the later schedules too, so the first of them takes its place.
+        tell(grants.pop(0) if grants else Revoke(t=self._now(), note=problems[0]))
         self._later, self._windows_hz = grants, answer.windows_hz
         verification: Verification = "failed"
         try:

@@ -151,7 +151,7 @@ class Exchange:
 
     def _initialise(self) -> None:
         def authenticated() -> None:
-            self._feed(Connect(t=self._now(), authorised=True, authenticated=True, note=self.name))
+            self._feed(Connect(t=self._now(), authorised=True, authenticated=True, peer=self.name))
             self._announce("init")
 
         result = self._call("init", self._report(), authenticated)

@@ -279,7 +279,7 @@ def _describe(reply: Node, channels: Sequence[int]) -> dict[str, Any]:
     if not answers:
         return {"type": kind, "grants": []}
     answer = reduce(Availability.__and__, answers)
-    unused = {"note", "t_dur_s", "from_master", "age_s"}
+    unused = {"note", "t_dur_s", "from_master", "age_s", "asked_at"}
     return {
         "type": kind,
         "timestamp": result.need("timestamp").time().isoformat(),

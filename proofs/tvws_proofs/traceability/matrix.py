@@ -7,6 +7,7 @@ from typing import Any, Literal
 from tvws_proofs.traceability.evidence import Item, declarations_of
 from tvws_proofs.traceability.links import Link, Links
 from tvws_proofs.traceability.results import Case
+from tvws_proofs.traceability.trust import taken_on_trust
 from tvws_spec.limits import Device
 from tvws_spec.rules import RULES
 from tvws_spec.rules.rule import Evidence, Rule
@@ -58,7 +59,12 @@ class Row:
 def rule_fields(rule: Rule) -> dict[str, Any]:
     names = ("id", "clause", "summary", "evidence", "devices", "readings", "fingerprint")
     fields = {name: getattr(rule, name) for name in names}
-    return fields | {"formula": rule.wording, "definitions": rule.definitions}
+    return fields | {
+        "formula": rule.wording,
+        "meanings": {name: term.meaning for name, term in rule.definitions.items()},
+        "definitions": {name: term.formula for name, term in rule.definitions.items()},
+        "on_trust": taken_on_trust(rule),
+    }
 
 
 def matrix(device: Device, links: Links, items: Iterable[Item], cases: Sequence[Case]) -> list[Row]:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import BaseModel, ValidationError
 
 from tvws_proofs.fingerprint import table_fingerprint
+from tvws_proofs.obligation import WITNESS_KINDS
 from tvws_proofs.traceability.evidence import DECISIVE_KINDS, Item, Kind, Outcome
 from tvws_spec.errors import InputError, describe_invalid, quote
 from tvws_spec.limits import Device
@@ -76,6 +77,7 @@ class _Obligation(BaseModel):
     rules: tuple[str, ...]
     device: Device | None = None
     detail: str = ""
+    standing: str | None = None
 
 
 class ProofRecord(Record):
@@ -85,10 +87,15 @@ class ProofRecord(Record):
 
     @property
     def summary(self) -> str:
-        kinds = Counter(o.kind for o in self.obligations if o.result == "holds")
-        held = ", ".join(f"{number} {kind}" for kind, number in kinds.items())
+        held = [o for o in self.obligations if o.result == "holds"]
+        proved = [o for o in held if o.kind not in WITNESS_KINDS]
+        kinds = Counter(o.kind for o in proved if o.standing != "by_construction")
+        theorems = ", ".join(f"{number} {kind}" for kind, number in kinds.items())
         others = "".join(f". {_told(o)}" for o in self.obligations if o.result != "holds")
-        return f"{kinds.total()} of {len(self.obligations)} obligations hold ({held}){others}"
+        return (
+            f"{kinds.total()} theorems hold ({theorems}), {len(proved) - kinds.total()} statements "
+            f"hold by construction, and {len(held) - len(proved)} witnesses were found{others}"
+        )
 
     def _about(self, rule: Rule) -> Iterator[tuple[Outcome, str, Device | None]]:
         citing = [o for o in self.obligations if rule.id in o.rules]
@@ -102,7 +109,10 @@ class ProofRecord(Record):
                     yield _OUTCOMES.get(doubt.result, "inconclusive"), _told(doubt), device
             elif decisive and any(o.kind == "induction" for o in ground):
                 kinds = ", ".join(dict.fromkeys(o.kind for o in own))
-                yield "pass", f"z3 proves it on every timeline ({kinds})", device
+                text = f"z3 proves it on every timeline ({kinds})"
+                if any(o.standing == "by_construction" for o in own):
+                    text = "it holds by construction: the controller's guard is the rule itself"
+                yield "pass", text, device
 
 
 def _told(obligation: _Obligation) -> str:
@@ -138,7 +148,7 @@ class _FuzzRecord(Record):
 
 class _Fate(BaseModel):
     rules: tuple[str, ...]
-    result: Literal["killed", "equivalent", "undecided"]
+    result: Literal["killed", "reworded", "equivalent", "undecided"]
 
 
 class _MutantRecord(Record):

@@ -156,11 +156,11 @@ def test_a_schedule_that_only_continues_another_leaves_no_gap(server):
 
 
 @pytest.mark.clause("6.1.3.1", "6.1.3.2")
-def test_no_spectrum_until_later_revokes_and_then_grants(server):
+def test_no_spectrum_until_later_is_silence_until_then(server):
     device = Device(server.approved())
     device.update()
     server.script["getSpectrum"] = available(spec(schedule(0, 60), schedule(60, 900, flat(40))))
-    assert (device.update().status, device.told[-1], device.channels) == ("refused", "revoke", [])
+    assert (device.update().status, device.told[-1], device.channels) == ("refused", "grant", [])
     device.wait(60)
     assert device.channels == [40]
 
