@@ -114,8 +114,8 @@ READINGS = (
         "Within 1 s the master tells the clients, by a cease order or by sharing anew. Until then, "
         "its first order on channels of the replaced parameters is held to their limits, to 100 ms "
         "and to that second, and to no other deadline. This needs replaced parameters of its own "
-        "that had begun, were good where it last was, had a second left, and were not revoked "
-        "more than 1 s ago. A further grant before the clients are told changes neither the "
+        "that had begun, were good where it last was, had over a second left, and if revoked, "
+        "were so less than 1 s ago. A further grant before the clients are told changes neither the "
         "second nor the parameters for the order.",
         "The clients are told within 60 s.",
     ),

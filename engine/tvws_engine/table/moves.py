@@ -32,7 +32,6 @@ _REGISTERED_THERE = (
 # A grant that would count, had it come at the right moment.
 _IN_EARNEST = (~i.FROM_MASTER & r.trusted) | (i.FIXED & _FROM_NEIGHBOUR)
 
-_NO_BAD_OFFER: dict[Var, Expr] = {r.unauthorised_offer: FALSE, r.unauthenticated_offer: FALSE}
 _NEW_EXPIRY = least(i.valid_until(NEW_PARAMETERS), NOW + i.t_dur(NEW_PARAMETERS))
 _TAKE_PARAMETERS: dict[Var, Expr] = {
     r.grant: NEW_PARAMETERS,
@@ -49,7 +48,6 @@ _TAKE_OWN_GRANT = (
     _TAKE_PARAMETERS
     | _TAKE_RADIUS
     | _MASTER_CONTACT
-    | _NO_BAD_OFFER
     | {
         r.grantor: r.peer,
         r.interval: _NEW_INTERVAL,
@@ -61,9 +59,9 @@ _TAKE_OWN_GRANT = (
 _IS_ITS_OWN = _AWAKE & _FROM_DATABASE & (i.MODE2 | _REGISTERED_THERE)
 _WITHDRAWS = all_of(
     r.attached & ~r.untold & r.shared.implies(NOW < r.shared_until),
-    r.STATE.is_("operating") | (NOW <= r.order_until),
+    r.STATE.is_("operating") | (NOW < r.order_until),
     r.anchored & (r.from_area <= r.radius),
-    (i.valid_from(r.grant) <= NOW) & (NOW + i.CEASE_WINDOW <= r.deadline),
+    (i.valid_from(r.grant) <= NOW) & (NOW + i.CEASE_WINDOW < r.deadline),
     any_of(
         NOW < i.valid_from(NEW_PARAMETERS),
         r.deadline_of(_NEW_EXPIRY, r.asked_at, _NEW_INTERVAL)
@@ -240,11 +238,7 @@ MOVES = (
         devices=ONLY_FIXED,
         when=_AWAKE & (_FROM_NEIGHBOUR | _FROM_DATABASE),
         to="introducing",
-        set=_TAKE_PARAMETERS
-        | _TAKE_RADIUS
-        | _OPEN_INTRODUCTION
-        | _NO_BAD_OFFER
-        | {r.overheard: _FROM_NEIGHBOUR},
+        set=_TAKE_PARAMETERS | _TAKE_RADIUS | _OPEN_INTRODUCTION | {r.overheard: _FROM_NEIGHBOUR},
         rules=("6.1.2.5/through-another",),
     ),
     Move(
@@ -254,7 +248,7 @@ MOVES = (
         devices=MASTERS,
         when=_IN_EARNEST,
         to="ceasing",
-        set=_OPEN_ORDER | _NO_BAD_OFFER,
+        set=_OPEN_ORDER,
         rules=("6.1.3.2/cease", "6.1.3.7/after-sleep"),
     ),
     Move(
@@ -264,7 +258,6 @@ MOVES = (
         devices=ONLY_FIXED,
         when=_IN_EARNEST,
         to="ceased",
-        set=_NO_BAD_OFFER,
         rules=("6.1.3.2/cease", "6.1.3.7/after-sleep"),
     ),
     Move(
@@ -410,7 +403,7 @@ MOVES = (
         event="restart",
         states=_RUNNING,
         to="idle",
-        set=_NO_BAD_OFFER
+        set=dict.fromkeys((r.unauthorised_offer, r.unauthenticated_offer), FALSE)
         | dict.fromkeys((r.connected, r.authorised, r.authenticated), FALSE)
         | dict.fromkeys((r.asleep, r.asked, r.identified, r.barred, r.told_by_order), FALSE)
         | _DETACH

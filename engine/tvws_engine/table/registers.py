@@ -20,6 +20,7 @@ connected = _register("connected", BOOL)
 authorised = _register("authorised", BOOL)
 authenticated = _register("authenticated", BOOL)
 peer = _register("peer", i.NAME)
+# These two explain why it holds no parameters, and mean nothing once it does.
 unauthorised_offer = _register("unauthorised_offer", BOOL)
 unauthenticated_offer = _register("unauthenticated_offer", BOOL)
 

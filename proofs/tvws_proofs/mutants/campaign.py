@@ -7,18 +7,21 @@ from dataclasses import asdict, dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from tvws_engine import Engine
 from tvws_proofs.fingerprint import provenance
 from tvws_proofs.fuzz import make_corpus, replay_corpus
 from tvws_proofs.fuzz.corpus import Script
 from tvws_proofs.mutants.generate import Mutant, rule_mutants, table_mutants
 from tvws_proofs.mutants.verdicts import judge, judge_rule
 from tvws_proofs.replay import engine_for
+from tvws_spec.errors import InputError
 from tvws_spec.rules import RULES
 from tvws_spec.rules.rule import Rule
 
 FORMAT = "tvws-mutants/1"
 TIMELINES_MUST_KILL = 0.95
 
+_EXPLANATION = "explanation"
 _T = TypeVar("_T")
 
 
@@ -30,7 +33,7 @@ class Fate:
     result: str
     by: str
     killed_by_timelines: bool | None = None
-    """None for a rule's mutant, and for an equivalent one."""
+    """None unless it is a mutant of the table that may change a verdict or advice."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Mutation:
         )
         return {
             "table": len(self.table),
-            **{result: table[result] for result in ("killed", "equivalent", "undecided")},
+            **{r: table[r] for r in ("killed", "reworded", "equivalent", "undecided")},
+            "killed_by_explanation": sum(fate.by.startswith(_EXPLANATION) for fate in self.table),
             "killed_by_timelines": sum(bool(fate.killed_by_timelines) for fate in self.table),
             "rule_mutants": len(self.rules),
             **{f"rule_mutants_{r}": rules[r] for r in ("killed", "equivalent", "undecided")},
@@ -62,7 +66,8 @@ class Mutation:
     @property
     def result(self) -> str:
         counts = self.counts
-        if self.unpinned or counts["killed_by_timelines"] < TIMELINES_MUST_KILL * counts["killed"]:
+        visible = counts["killed"] - counts["killed_by_explanation"]
+        if self.unpinned or counts["killed_by_timelines"] < TIMELINES_MUST_KILL * visible:
             return "violated"
         return "inconclusive" if counts["undecided"] + counts["rule_mutants_undecided"] else "holds"
 
@@ -94,6 +99,10 @@ def run_mutation(
 
     on_progress(f"making {timelines:,} timelines")
     corpus = make_corpus(timelines, seed)
+    if disagreement := replay_corpus(corpus, Engine):
+        # It would seem to kill every mutant.
+        cause = f"the engine itself differs from the oracle: {disagreement}"
+        raise InputError(cause, advice="`tvws fuzz` shows how; mend that first")
     of_table, of_rules = chosen(table_mutants(only)), chosen(rule_mutants(only or RULES))
     table = []
     for done, mutant in enumerate(of_table):
@@ -112,5 +121,9 @@ def _fate(mutant: Mutant, corpus: Sequence[Script]) -> Fate:
         return replay_corpus(scripts, partial(engine_for, mutant.table)) is not None
 
     verdict = judge(mutant, caught)
-    by_timelines = None if verdict.result == "equivalent" else caught()
+    # The oracle checks only that a refusal names some clause which is broken.
+    same_answers = verdict.result in ("equivalent", "reworded") or verdict.by.startswith(
+        _EXPLANATION
+    )
+    by_timelines = None if same_answers else caught()
     return Fate(mutant.name, mutant.kind, mutant.rules, verdict.result, verdict.by, by_timelines)

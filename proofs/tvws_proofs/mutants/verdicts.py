@@ -1,11 +1,12 @@
 """What the proofs make of a mutant."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from operator import attrgetter
 from typing import Literal
 
-from tvws_engine import Engine, Refusal
+from tvws_engine import Engine
 from tvws_engine.model import Move, Prompt, Table
 from tvws_engine.table import TABLE
 from tvws_proofs.mutants.generate import Mutant, RuleMutant
@@ -17,15 +18,21 @@ from tvws_proofs.smt.encode import check, new_solver
 from tvws_proofs.smt.induction import Induction, system_of
 from tvws_proofs.smt.search import Search
 from tvws_proofs.smt.system import ASSUMED, System
-from tvws_spec.language.expr import all_of
+from tvws_spec.language.evaluate import substitution
+from tvws_spec.language.expr import Var, all_of
 from tvws_spec.limits import Device
 from tvws_spec.rules import RULES
 from tvws_spec.units import MICROSECONDS
 
 
+_SECOND_COPY = substitution(
+    {r: Var(r.sort, f"original {r.name}", r.scope) for r in TABLE.registers}
+)
+
+
 @dataclass(frozen=True)
 class Verdict:
-    result: Literal["killed", "equivalent", "undecided"]
+    result: Literal["killed", "reworded", "equivalent", "undecided"]
     by: str = ""
     """The obligation that it breaks."""
 
@@ -36,36 +43,40 @@ def _original(device: Device) -> DeviceProver:
 
 
 def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdict:
-    """Equivalent: it is proved to give every answer that the rules demand, as the original is.
+    """Killed: its proof fails, and rightly, since on some timeline the real engine, so mutated,
+    gives another verdict, advice or clause. z3 searches for that timeline unless `differs` already
+    knows of one. One that can act in the state `fault`, which no search enters, needs no timeline.
 
-    Killed: its proof fails, and rightly, since on some timeline the real engine, so mutated,
-    answers differently. z3 searches for that timeline unless `differs` already knows of one.
-    One that can act in the state `fault`, which the search never enters, needs no timeline.
+    Reworded: it keeps every theorem, but on some timeline gives other reasons for the same clauses.
+    Equivalent: it is proved to give the original's verdicts, advice and reasons.
     """
-    failures = []
-    for device in mutant.entry.devices:
-        trial = _Trial(mutant, device)
+    trials = [_Trial(mutant, device) for device in mutant.entry.devices]
+    for trial in trials:
         if trial.speaks_in_a_fault():
-            return Verdict("killed", f"safety: a fault is silent for good ({device})")
-        if first := next(trial.failing(), None):
-            if differs():
-                return trial.killed_by(first)
-            failures.append(trial)
-    for trial in failures:
-        if claim := trial.shown_in_the_engine():
-            return trial.killed_by(claim)
-    return Verdict("undecided" if failures else "equivalent")
+            return Verdict("killed", f"safety: a fault is silent for good ({trial.device})")
+        if trial.wrong_answers and differs():
+            return Verdict("killed", trial.title(trial.wrong_answers[0]))
+    is_in_doubt = False
+    for failing in map(attrgetter, ("wrong_answers", "wrong_clauses", "other_words")):
+        for trial in trials:
+            if claim := trial.shown_in_the_engine(failing(trial)):
+                if claim.kind != "wording":
+                    return Verdict("killed", trial.title(claim))
+                return Verdict("undecided" if is_in_doubt else "reworded")
+        is_in_doubt |= any(map(failing, trials))
+    return Verdict("undecided" if is_in_doubt else "equivalent")
 
 
 class _Trial:
     def __init__(self, mutant: Mutant, device: Device) -> None:
-        self._entry, self._original = mutant.entry, _original(device)
+        self.device, self._entry, self._original = device, mutant.entry, _original(device)
         self._system = system_of(mutant.table, RULES, device)
-        # The same moves reach the same states, so then the original's invariant serves.
         self._moves_changed = isinstance(mutant.entry, Move)
-        self._induction = (
-            Induction(self._system) if self._moves_changed else self._original.induction
-        )
+
+    @cached_property
+    def _induction(self) -> Induction:
+        # The same moves reach the same states, so then the original's invariant serves.
+        return Induction(self._system) if self._moves_changed else self._original.induction
 
     def speaks_in_a_fault(self) -> bool:
         if self._moves_changed:
@@ -73,28 +84,45 @@ class _Trial:
         acts = self._induction.term(ASSUMED & claims.acts_in_a_fault(self._system))
         return check(new_solver(acts)) == "sat"
 
-    def failing(self) -> Iterator[claims.Claim]:
-        system, exception_to = self._system, self._induction.exception_to
+    @cached_property
+    def wrong_answers(self) -> list[claims.Claim]:
+        system = self._system
         if isinstance(self._entry, Move):
-            relevant = _behaviour(system.device)
-        elif isinstance(self._entry, Prompt):
-            relevant = list(claims.schedule(system))
-        elif exception_to(claims.same_verdicts(system, self._original.system)) == "unsat":
-            return
-        else:
-            relevant = claims.gate_claims(system)
-        if exception_to(all_of(*(claim.statement for claim in relevant))) != "unsat":
-            yield from (claim for claim in relevant if exception_to(claim.statement) != "unsat")
+            return self._failing(_behaviour(self.device))
+        if isinstance(self._entry, Prompt):
+            return self._failing(claims.schedule(system))
+        same = claims.same_verdicts(system, self._original.system)
+        is_same = self._induction.exception_to(same) == "unsat"
+        return [] if is_same else self._failing(claims.gate_claims(system))
 
-    def killed_by(self, claim: claims.Claim) -> Verdict:
-        return Verdict("killed", f"{claim.kind}: {claim.name} ({self._system.device})")
+    @cached_property
+    def wrong_clauses(self) -> list[claims.Claim]:
+        return self._failing(claims.explanations(self._system))
+
+    @cached_property
+    def other_words(self) -> list[claims.Claim]:
+        original = self._original
+        if not self._moves_changed:
+            return self._failing(claims.same_words(self._system, original.system, lambda e: e))
+        # Both sets of registers are tied to the one history, and so to each other.
+        tied = _SECOND_COPY(original.induction.invariant)
+        alike = claims.same_words(self._system, original.system, _SECOND_COPY)
+        return self._failing(replace(c, statement=tied.implies(c.statement)) for c in alike)
+
+    def _failing(self, claimed: Iterable[claims.Claim]) -> list[claims.Claim]:
+        relevant, exception_to = list(claimed), self._induction.exception_to
+        if exception_to(all_of(*(claim.statement for claim in relevant))) == "unsat":
+            return []
+        return [claim for claim in relevant if exception_to(claim.statement) != "unsat"]
+
+    def title(self, claim: claims.Claim) -> str:
+        return f"{claim.kind}: {claim.name} ({self.device})"
 
     @cached_property
     def _search(self) -> Search:
         return Search(self._system) if self._moves_changed else self._original.search
 
-    def shown_in_the_engine(self) -> claims.Claim | None:
-        failing = list(self.failing())
+    def shown_in_the_engine(self, failing: list[claims.Claim]) -> claims.Claim | None:
         for about in dict.fromkeys(claim.about for claim in failing):
             alike = [claim for claim in failing if claim.about == about]
             # The invariant is true anyway, and saves the search from finding that out.
@@ -114,12 +142,10 @@ def _behaviour(device: Device) -> list[claims.Claim]:
 
 def _answers(table: Table, story: Story, later: float) -> list[object]:
     engine: Engine = engine_for(table, story.settings)
-    said: list[object] = [(bool(s.answer), bool(s.cut)) for s in play(engine, story.events)]
+    said: list[object] = [(step.answer, step.cut) for step in play(engine, story.events)]
     for t in (story.at, max(story.at, later)):
-        shared = engine.share(t)
-        until = None if isinstance(shared, Refusal) else shared.valid_until
-        said += [engine.advice(t), bool(engine.may_report(t)), until]
-    return said
+        said += [engine.advice(t), engine.may_report(t), engine.share(t)]
+    return list(map(repr, said))  # a refusal's holds its reasons
 
 
 def judge_rule(mutant: RuleMutant) -> Verdict:

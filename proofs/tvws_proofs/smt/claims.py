@@ -1,6 +1,6 @@
 """What is claimed of every reachable state. Each claim is one expression that must be true."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -134,22 +134,19 @@ def availability(system: System) -> Iterator[Claim]:
 
 
 def explanations(system: System) -> Iterator[Claim]:
-    guards = [g for g in system.table.guards["transmit"] if system.device in g.devices]
-    for rule in system.requirements("transmit"):
-        named = any_of(*(~guard.passes for guard in guards if rule.id in guard.rules))
-        statement = (NOW <= END).implies(named.equals(~with_margin(rule)))
-        wrong = f"the refusal should name {rule.id} exactly when that rule is broken, and does not"
-        lawful = allowed(system, "transmit")
-        yield Claim(
-            rule.id,
-            "explanation",
-            (rule.id,),
-            statement,
-            "transmit",
-            wrong,
-            lawful,
-            _is_copied(system, rule),
-        )
+    for output in _outputs(system):
+        guards = [g for g in system.table.guards[output] if system.device in g.devices]
+        for rule in system.requirements(output):
+            named = any_of(*(~guard.passes for guard in guards if rule.id in guard.rules))
+            broken = ~with_margin(rule)
+            # A share that is refused for its time or place is told so in the words of those rules.
+            fits = named.implies(broken) if output == "share" else named.equals(broken)
+            wrong = f"the refusal should name {rule.id} just when that rule is broken, and does not"
+            lawful, copied = allowed(system, output), _is_copied(system, rule)
+            statement = (NOW <= END).implies(fits)
+            yield Claim(
+                rule.id, "explanation", (rule.id,), statement, output, wrong, lawful, copied
+            )
 
 
 def duties(system: System) -> Iterator[Claim]:
@@ -302,6 +299,26 @@ def same_verdicts(system: System, other: System) -> Expr:
             for output in ("request", "share")
         ),
     )
+
+
+def same_words(system: System, other: System, theirs: Callable[[Expr], Expr]) -> Iterator[Claim]:
+    """The same guards stand in the way, and show the same values.
+
+    `theirs` renames the other's registers, if its moves can leave them otherwise.
+    """
+    for output in _outputs(system):
+        pairs = zip(system.table.guards[output], other.table.guards[output], strict=True)
+        alike = []
+        for guard, twin in pairs:
+            if system.device in guard.devices:
+                shown = (a.equals(theirs(b)) for a, b in zip(guard.shows, twin.shows, strict=True))
+                alike += [
+                    guard.passes.equals(theirs(twin.passes)),
+                    guard.when.implies(all_of(*shown)),
+                ]
+        same = all_of(*alike) if output == "transmit" else _as_data(all_of(*alike))
+        statement = (~i.UNDER_WAY & (NOW <= END)).implies(same)
+        yield Claim(f"the same reasons not to {output}", "wording", (), statement, output, "")
 
 
 def gate_claims(system: System) -> list[Claim]:

@@ -17,10 +17,12 @@ ATTACHED = since(
     on("clients") & i.any_clients(i.CLIENT_IDS),
     until=on("clients", "restart") | ORDERS,
 )
-CLIENTS = t.kept("attached clients", "Its latest list of them.", i.CLIENT_IDS, when=on("clients"))
+CLIENTS = t.kept(
+    "attached clients", "The master's latest list of its clients.", i.CLIENT_IDS, when=on("clients")
+)
 REPORTED_CLIENTS = carried(
     "reported clients",
-    "Those in its last request, and those in earlier ones that were then still attached.",
+    "The clients in its last request, and those in earlier ones that were then still attached.",
     i.IDENTIFIERS,
     lambda earlier: choose(
         t.REPORTS,
@@ -43,11 +45,14 @@ SHARED = since(
     until=ORDERS | on("restart"),
 )
 GIVEN = t.kept(
-    "shared parameters", "Those that it held when it last shared.", t.PARAMETERS, when=_SHARES
+    "shared parameters",
+    "The parameters that it held when it last shared.",
+    t.PARAMETERS,
+    when=_SHARES,
 )
 SHARED_UNTIL = carried(
     "end of the shares",
-    "When the longest share ends. A new one cuts earlier ones back to the master's deadline.",
+    "When the longest share ends, each new one cutting earlier ones back to the deadline.",
     TIME,
     lambda earlier: choose(
         before(SHARED), greatest(least(earlier, t.DEADLINE), i.SHARE_END), i.SHARE_END
@@ -71,12 +76,12 @@ _REPLACED = before(t.PARAMETERS)
 _REPLACES_ITS_OWN = t.ACCEPTS & before(t.GRANTED & t.OWN)
 _COULD_HAVE_ORDERED = all_of(
     before(t.GRANTED_FOR_FIX & t.IN_AREA),
-    before(t.HOLDS) | (NOW - t.REVOKED_AT <= i.CEASE_WINDOW),
+    before(t.HOLDS) | (NOW - t.REVOKED_AT < i.CEASE_WINDOW),
     i.valid_from(_REPLACED) <= NOW,
-    has_room(before(t.DEADLINE)),
+    NOW + i.CEASE_WINDOW < before(t.DEADLINE),
 ).named(
     "the replaced parameters would serve for an order",
-    "They were good for this place and the next second, and not revoked more than 1 s ago.",
+    "The replaced parameters were good for this place and the next second, and if revoked, then only just.",
 )
 _GIVES_LESS = any_of(
     i.takes_away(choose(SHARED, GIVEN, _REPLACED), t.PARAMETERS, i.ASO, i.IMT),
@@ -84,7 +89,7 @@ _GIVES_LESS = any_of(
     choose(SHARED, t.DEADLINE < SHARED_UNTIL, ~has_room(t.DEADLINE)),
 ).named(
     "the grant gives less than clients hold",
-    "It takes a channel, bandwidth or power from them, starts later, or ends before their shares.",
+    "The new grant takes a channel, bandwidth or power from clients, starts later, or ends sooner.",
 )
 UNTOLD = since(
     "clients are untold of a withdrawal",
@@ -93,10 +98,15 @@ UNTOLD = since(
     until=_SHARES | ~ATTACHED,
 )
 WITHDRAWS = (UNTOLD & ~before(UNTOLD)).named(
-    "a grant withdraws", "It is the first such grant since the clients were last told."
+    "a grant withdraws",
+    "A grant takes something from clients, the first to do so since they were told.",
 )
-WITHDRAWN = t.kept("withdrawn parameters", "Those that it replaced.", _REPLACED, when=WITHDRAWS)
-WITHDRAWN_AT = last("time of withdrawal", "When that grant arrived.", NOW, when=WITHDRAWS)
+WITHDRAWN = t.kept(
+    "withdrawn parameters", "The parameters that a withdrawal replaced.", _REPLACED, when=WITHDRAWS
+)
+WITHDRAWN_AT = last(
+    "time of withdrawal", "When the grant that withdrew arrived.", NOW, when=WITHDRAWS
+)
 TOLD_BY_ORDER = since(
     "the last order told of a withdrawal",
     "Its latest cease order was the first after a withdrawal.",
@@ -110,7 +120,7 @@ _TELLS = all_of(
     i.covers_all(WITHDRAWN, CHANNELS),
 ).named(
     "it tells of a withdrawal",
-    "The burst is the first cease order after one, begun within 1 s, on withdrawn channels.",
+    "The burst is the first cease order after a withdrawal, begun within 1 s, on withdrawn channels.",
 )
 TELLS = by_reading("cease-and-instruct", _TELLS, FALSE)
 IN_FORCE = choose(TELLS, WITHDRAWN, t.PARAMETERS).named(
@@ -158,7 +168,8 @@ COMMANDED = t.CEASE & any_of(
 # What a burst relies on. A cease order is held to the revoked parameters.
 _RELIES = t.HOLDS | (t.REVOKED & t.OWN & t.CEASE)
 RELIES = by_reading("cease-and-instruct", _RELIES, _RELIES & ~COMMANDED).named(
-    "it relies on parameters", "It holds some, or the burst is a cease order under revoked ones."
+    "it relies on parameters",
+    "It holds parameters, or the burst is a cease order under revoked ones.",
 )
 RELIES_ON_OWN = (RELIES & t.OWN).named(
     "it relies on its own parameters", "It is a master, using what the database granted to it."

@@ -22,7 +22,10 @@ _IN_TIME = c.TELLS | (t.STARTED & (NOW <= t.EXPIRY))
 _IN_BANDWIDTH = i.bandwidth(i.CHANNELS) <= i.max_bandwidth(c.IN_FORCE)
 _AS_GRANTED = (
     COVERED & WITHIN_GRANTED_EIRP & WITHIN_GRANTED_DENSITY & _IN_BANDWIDTH & _IN_TIME
-).named("the burst is as granted", "Its channels, power, density, bandwidth and time all are.")
+).named(
+    "the burst is as granted",
+    "Its channels, power, density, bandwidth and time are all within the grant.",
+)
 _SHARED_IN_TIME = by_reading(
     "client-outlives-master", END <= t.DEADLINE, (NOW <= t.DEADLINE) & (END <= t.EXPIRY)
 )
@@ -37,7 +40,9 @@ OWES_REPORT = since(
     until=~c.UNREPORTED,
 )
 _UNREPORTED_SINCE = as_we_read(
-    t.began("when a client went unreported", "The first such moment.", OWES_REPORT)
+    t.began(
+        "when a client went unreported", "When it came to owe a report of its clients.", OWES_REPORT
+    )
 )
 
 RULES: tuple[Rule, ...] = (

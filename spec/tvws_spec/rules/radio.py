@@ -13,7 +13,7 @@ LISTED = (
     CHANNEL.among(plan.ALWAYS_LISTED)
     | (i.ASO & CHANNEL.among(plan.LISTED_AFTER_ASO))
     | (~i.IMT & CHANNEL.among(plan.LISTED_UNTIL_IMT))
-).named("Table 1 lists the channel", "It is there under this device's channel plan.")
+).named("Table 1 lists the channel", "The channel is in Table 1 under this device's channel plan.")
 COVERED = i.covers(IN_FORCE, CHANNEL)
 WITHIN_GRANTED_EIRP = EIRP <= i.granted_eirp(IN_FORCE, CHANNELS, CHANNEL)
 WITHIN_GRANTED_DENSITY = DENSITY <= i.granted_psd(IN_FORCE, CHANNEL)

@@ -109,7 +109,7 @@ HAS_FIX = by_reading(
     FIX_STANDS,
 )
 POSITION = kept("position", "Where its last good fix put it.", i.NEW_POINT, when=_GOOD_FIX)
-ACCURACY = last("accuracy", "How far out that fix may be.", i.NEW_ACCURACY, when=_GOOD_FIX)
+ACCURACY = last("accuracy", "How far out its last good fix may be.", i.NEW_ACCURACY, when=_GOOD_FIX)
 
 # A master's requests.
 REPORTS = (on("request") & AWAKE & TRUSTED).named(
@@ -218,22 +218,29 @@ HOLDS = (GRANTED & ~REVOKED).named(
 IS_REVOKED = (TOLD_OFF & before(HOLDS)).named(
     "a revocation comes", "The parameters that it held until now are called off."
 )
-REVOKED_AT = last("time of revocation", "When they were first called off.", NOW, when=IS_REVOKED)
+REVOKED_AT = last(
+    "time of revocation", "When its parameters were first called off.", NOW, when=IS_REVOKED
+)
 PARAMETERS = kept("parameters", "The last grant that it accepted.", i.NEW_PARAMETERS, when=ACCEPTS)
-GRANTED_AT = last("time of grant", "When that grant arrived.", NOW, when=ACCEPTS)
+GRANTED_AT = last(
+    "time of grant", "When the last grant that it accepted arrived.", NOW, when=ACCEPTS
+)
 _SENT = by_reading("answered-request", NOW - i.AGE, NOW)
 HEARD_AT = last(
-    "time the grant was sent", "The earliest that a master can have sent it.", _SENT, when=ACCEPTS
+    "time the grant was sent",
+    "The earliest that a master can have sent the last grant.",
+    _SENT,
+    when=ACCEPTS,
 )
 FROM_A_MASTER = last(
-    "the grant is a master's", "It came from another device.", _OVERHEARD, when=ACCEPTS
+    "the grant is a master's", "The last grant came from another device.", _OVERHEARD, when=ACCEPTS
 )
 _REGISTERED_THERE = (
     REGISTERED & REPORTED_FIX & (i.distance(REPORTED_POINT, REGISTERED_POINT) <= i.L_VAL_LIMIT)
 )
 OWN = last(
     "the parameters are its own",
-    "The database granted them to this master; if it is fixed, for where it was registered.",
+    "The database made the last grant to this master; if it is fixed, for where it was registered.",
     _FROM_DATABASE & (MODE2 | (FIXED & _REGISTERED_THERE)),
     when=ACCEPTS,
 )
@@ -253,18 +260,21 @@ OFFERED_BY_UNAUTHENTICATED = since(
 )
 GRANTED_FOR_FIX = last(
     "the grant is for a reported fix",
-    "The request that it answers gave a position.",
+    "The request that the last grant answers gave a position.",
     REPORTED_FIX,
     when=ACCEPTS,
 )
 GRANTED_POINT = kept(
     "point of the grant",
-    "The position in the request that it answers.",
+    "The position in the request that the last grant answers.",
     REPORTED_POINT,
     when=ACCEPTS,
 )
 GRANTED_AREA = kept(
-    "further points of the grant", "The other places in that request.", REPORTED_AREA, when=ACCEPTS
+    "further points of the grant",
+    "The other places in the request that the last grant answers.",
+    REPORTED_AREA,
+    when=ACCEPTS,
 )
 
 # A client's contact with its master.
@@ -277,14 +287,18 @@ IDENTIFIED = since(
     _IDENTIFIES,
     until=by_reading("answered-request", TOLD_OFF, on("connect") & TOLD_OFF) | on("restart"),
 )
-IDENTIFIED_AT = last("time of identification", "When it last did so.", NOW, when=_IDENTIFIES)
+IDENTIFIED_AT = last(
+    "time of identification", "When a client last told its master who it is.", NOW, when=_IDENTIFIES
+)
 WAS_TOLD_OFF = since(
     "it has been called off",
     "Its parameters have been called off at some time since it started.",
     TOLD_OFF,
     until=on("restart"),
 )
-TOLD_OFF_AT = last("time it was last called off", "When that last happened.", NOW, when=TOLD_OFF)
+TOLD_OFF_AT = last(
+    "time it was last called off", "When its parameters were last called off.", NOW, when=TOLD_OFF
+)
 _SENT_SINCE = (TOLD_OFF_AT < _SENT) | i.AGE.equals(NO_TIME)
 _SIGNAL = (
     on("confirm")
@@ -341,8 +355,8 @@ _RENEWED_FROM = by_reading(
 )
 LAST_CONTACT = carried(
     "last contact",
-    "When the exchange began that last renewed its parameters. A client also goes back to the "
-    "time of any older grant that it has taken since.",
+    "When the exchange began that last renewed its parameters; for a client, no later than any "
+    "grant that it has taken since was sent.",
     TIME,
     lambda until_now: choose(RENEWS, _RENEWED_FROM, least(until_now, _SENT)),
     when=RENEWS | ACCEPTS,
@@ -366,7 +380,9 @@ NAPPED = carried(
     when=RENEWS | WAKES,
 )
 CONTACT = by_reading("sleep-timer", LAST_CONTACT, LAST_CONTACT + NAPPED)
-CONTACT_AGE = (NOW - CONTACT).named("age of last contact", "The time since then, sleep included.")
+CONTACT_AGE = (NOW - CONTACT).named(
+    "age of last contact", "The time since its last contact, sleep included."
+)
 SLEPT = since(
     "it has slept since the last contact",
     "It has gone to sleep since contact was last renewed.",
@@ -445,7 +461,7 @@ IN_PLACE = (
     GRANTED_FOR_FIX & IN_AREA & ~DISPLACED & FIXED.implies(REGISTERED & (FROM_REGISTERED <= L_VAL))
 ).named(
     "its last fix is in place",
-    "That fix is within L_VAL of the grant's points, and of a fixed device's registered one.",
+    "Its last fix is within L_VAL of the grant's points, and of a fixed device's registered one.",
 )
 MUST_REGISTER = (FIXED & (~REGISTERED | (_LEEWAY < FROM_REGISTERED))).named(
     "it needs to register", "It is a fixed device, and is not registered where it now stands."

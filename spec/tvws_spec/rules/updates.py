@@ -76,7 +76,11 @@ OWES_AREA_UPDATE = since(
     STRAYED & ~ASKED_OUTSIDE & t.AWAKE & t.HAS_FIX & (NOW + i.DUTY_GRACE < t.DEADLINE),
     until=~STRAYED | ASKED_OUTSIDE,
 )
-_LEFT_AT = as_we_read(t.began("when it left the area", "That moment.", OWES_AREA_UPDATE))
+_LEFT_AT = as_we_read(
+    t.began(
+        "when it left the area", "When it came to owe an update for its area.", OWES_AREA_UPDATE
+    )
+)
 
 _WOKE_AT = last("time of waking", "When it last woke.", NOW, when=t.WAKES)
 _MASTER_FRESH = t.CONTACT_AGE <= t.T_UPDATE
