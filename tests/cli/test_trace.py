@@ -109,3 +109,14 @@ def test_without_a_checkout_it_says_so(tvws, monkeypatch):
     out = tvws("trace", "6.4.2a").out
     assert " tvws_device/paws/https.py:" in out
     assert "the tests come with a checkout" in out
+
+
+def test_a_proof_says_what_it_takes_on_trust_and_a_term_what_it_means(tvws):
+    (rule,) = tvws("trace", "6.4.2b", "--json").json["rules"]
+    assert rule["on_trust"] == {"flags": ["its peer proved its identity"]}
+    (rule,) = tvws("trace", "6.2.5", "--json").json["rules"]
+    assert {"distance", "l_val"} <= set(rule["on_trust"]["lookups"])
+    assert "100 m" in rule["on_trust"]["limits"]
+    told = tvws("trace", "6.1.4.3").out
+    assert "on trust" in told
+    assert told.index("  last contact: When the exchange began") < told.index("as of the last time")

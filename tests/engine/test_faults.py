@@ -1,6 +1,8 @@
 import math
 import subprocess
 import sys
+import threading
+from functools import partial
 
 import pytest
 
@@ -74,6 +76,69 @@ def test_an_exception_inside_the_machine_latches_silence(monkeypatch, error):
         else:
             engine.feed(Revoke(t=5.5))
     assert_latched(engine, permit)
+
+
+class Held(list):
+    """Channels that keep `ask` waiting, in mid-call, until they are let go."""
+
+    def __init__(self):
+        self.reached, self.let_go = threading.Event(), threading.Event()
+
+    def __iter__(self):
+        self.reached.set()
+        assert self.let_go.wait(60)
+        return iter([41])
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_call_from_a_second_thread_in_mid_call_latches_silence(call):
+    (engine, permit), channels, answers = on_air(), Held(), []
+    first = threading.Thread(target=lambda: answers.append(ask(engine, 5.5, channels=channels)))
+    first.start()
+    assert channels.reached.wait(60)
+    CALLS[call](engine, 5.5)
+    assert not engine.holds(permit)
+    channels.let_go.set()
+    first.join()
+    assert "two calls overlapped" in str(answers[0])
+    assert_latched(engine, permit)
+    for event in (Restart(t=0), *start()):
+        engine.feed(event)
+    assert ask(engine, 1)
+
+
+def test_no_permit_outlives_a_revocation_from_another_thread():
+    interval, faults = sys.getswitchinterval(), 0
+    sys.setswitchinterval(1e-6)
+    try:
+        for _ in range(300):
+            engine, permits, going = engine_after(start()), [], threading.Event()
+
+            def keep_asking(engine=engine, permits=permits, going=going):
+                while answer := ask(engine, 1):
+                    permits.append(answer)
+                    going.set()
+
+            asker = threading.Thread(target=keep_asking)
+            asker.start()
+            assert going.wait(60)
+            engine.feed(Revoke(t=1))
+            asker.join()
+            assert not any(map(engine.holds, permits))
+            faults += engine.state == "fault"
+    finally:
+        sys.setswitchinterval(interval)
+    assert faults
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_permit_ends_when_any_call_carries_a_later_time(call):
+    engine, permit = on_air()
+    refused = partial(ask, eirp_dbm=99) if call == "ask" else CALLS[call]
+    refused(engine, 5.999999)
+    assert engine.holds(permit)
+    refused(engine, 6.0000001)
+    assert not engine.holds(permit)
 
 
 def test_a_restart_ends_a_fault_with_nothing_kept():

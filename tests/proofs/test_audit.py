@@ -3,7 +3,7 @@ import tracemalloc
 import pytest
 
 from tests.story import LAT, LON, METRE, TIMELINES, at, burst, start
-from tvws_engine import Engine, Permit
+from tvws_engine import Engine
 from tvws_proofs import Audit
 from tvws_proofs.fuzz import make_corpus
 from tvws_proofs.replay import play
@@ -59,14 +59,18 @@ def test_the_monitors_and_the_gate_name_the_same_clauses_on_adversarial_timeline
                 if event.purpose == "cease" or event.duration_s > 60 or not at_once:
                     continue
                 expected[len(log) + 2] = set(step.answer.clauses)
-            log += [event, Stop(t=event.t)] if isinstance(step.answer, Permit) else [event]
+            log += [event, Stop(t=event.t)] if event.event == "transmit" else [event]
         write_timeline(path, settings, log)
         found = {
             v.line: {r.clause for r in map(RULES_BY_ID.get, v.rules) if not isinstance(r, Duty)}
             for v in Audit(path)
             if v.what.startswith(("data", "identification", "a cease"))
         }
-        assert found == expected
+        # The text may have taken a grant that we did not, and then what it finds is named too.
+        written = {v.line: set(v.clauses) for v in Audit(path, as_written=True)}
+        assert found.keys() == expected.keys()
+        for line, clauses in expected.items():
+            assert clauses <= found[line] <= clauses | written.get(line, set())
         compared += len(found)
     assert compared > 200
 
@@ -99,7 +103,8 @@ def test_a_burst_across_a_revocation_is_flagged_unless_it_stopped_or_ended(audit
 
 
 def test_each_of_several_overlapping_bursts_is_followed(audit):
-    found = audit(*start(), burst(1, 10), burst(2, 1), burst(4, 5), PositionLost(t=8))
+    bursts = [burst(*span, eirp_dbm=10, psd_dbm=-8) for span in ((1, 10), (2, 1), (4, 5))]
+    found = audit(*start(), *bursts, PositionLost(t=8))
     assert found == [(6, 1, ("6.2.6",)), (8, 4, ("6.2.6",))]
 
 
@@ -177,8 +182,8 @@ def test_it_says_which_rules_the_log_could_not_exercise(tvws, tmp_path):
     write_timeline(tmp_path / "log", Settings(device="mode2"), [*start(), burst(1)])
     result = tvws("audit", tmp_path / "log", "--json")
     assert (result.status, result.json["violations"]) == (0, [])
-    assert "6.1.3.3/cease" in result.json["exercised"]
-    assert {"6.1.3.2/cease", "4.2.2/exposure"} <= set(result.json["unexercised"])
+    assert "5.2.1/table-2" in result.json["exercised"]
+    assert {"6.1.3.3/cease", "4.2.2/exposure"} <= set(result.json["unexercised"])
     assert "6.1.4.3/cease" not in result.json["unexercised"]
 
 

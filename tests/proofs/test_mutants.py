@@ -1,8 +1,9 @@
 from collections import Counter
 
+from tvws_engine import Engine
 from tvws_engine.model import Move
 from tvws_engine.table import TABLE
-from tvws_proofs.mutants import judge, judge_rule, rule_mutants, table_mutants
+from tvws_proofs.mutants import Verdict, judge, judge_rule, rule_mutants, table_mutants
 from tvws_proofs.mutants.campaign import Fate, Mutation
 from tvws_spec.rules import RULES
 
@@ -26,9 +27,19 @@ def test_z3_alone_kills_a_mutant_with_a_timeline_for_the_real_engine():
     assert verdict.result == "killed"
 
 
-def test_a_guard_that_only_adds_a_clause_to_a_refusal_is_equivalent():
+def test_a_guard_that_only_adds_a_clause_to_a_refusal_dies_by_its_explanation():
     verdict = judge(MUTANTS["guard `master contact after sleep`: in `need`, all of it dropped"])
-    assert verdict.result == "equivalent"
+    assert verdict == Verdict("killed", "explanation: 6.1.4.5/after-sleep (mode1)")
+
+
+def test_a_mutant_is_equivalent_only_if_its_reasons_are_the_same_too():
+    assert (
+        judge(MUTANTS["guard `introduction`: in `when`, `overheard` dropped"]).result == "reworded"
+    )
+    assert (
+        judge(MUTANTS["guard `near the reported point`: in `when`, `anchored` dropped"]).result
+        == "equivalent"
+    )
 
 
 def test_no_rule_can_be_voided_unnoticed():
@@ -41,8 +52,14 @@ def test_a_seeded_sample_dies_by_proof_and_by_timelines(tvws):
     result = tvws("mutants", "--sample", 12, "--timelines", 400, "--json")
     counts = result.json["counts"]
     assert result.status == 0
-    assert counts["killed"] + counts["equivalent"] == counts["table"] == 12
-    assert counts["killed_by_timelines"] == counts["killed"] > 6
+    assert counts["killed"] + counts["reworded"] + counts["equivalent"] == counts["table"] == 12
+    assert counts["killed_by_timelines"] == counts["killed"] - counts["killed_by_explanation"] > 4
+
+
+def test_timelines_that_the_engine_itself_fails_kill_nothing(tvws, monkeypatch):
+    monkeypatch.setattr(Engine, "_table", MUTANTS["move `sleep`: does not set `asleep`"].table)
+    result = tvws("mutants", "--sample", 1, "--timelines", 30)
+    assert (result.status, "the engine itself differs" in result.err) == (2, True)
 
 
 def test_a_survivor_or_an_undecided_mutant_fails_the_run():

@@ -5,15 +5,17 @@ import cvc5
 import pytest
 
 from tvws_engine import Engine
-from tvws_engine.table import TABLE
+from tvws_engine.table import TABLE, registers
 from tvws_proofs import prove as prover
 from tvws_proofs.mutants import table_mutants
 from tvws_proofs.prove import KINDS, prove
 from tvws_proofs.replay import engine_for, unmet_expectations
 from tvws_spec import inputs as i
 from tvws_spec.language.expr import FALSE, TRUE
+from tvws_spec.language.readings import by_reading
 from tvws_spec.limits import DEVICES
 from tvws_spec.rules import RULES, RULES_BY_ID, rules_in
+from tvws_spec.rules import clients as c
 from tvws_spec.rules import terms as t
 from tvws_spec.rules.rule import Duty, Requirement
 
@@ -133,6 +135,54 @@ def test_a_client_that_trusts_a_late_frame_refutes_the_pair():
     assert any("within 60 s" in obligation.name for obligation in failed)
 
 
+def test_a_grant_that_keeps_a_client_going_on_old_parameters_fails_the_current_grant():
+    def forgetful(move):
+        kept = {register: v for register, v in move.set.items() if register.name != "grant"}
+        return dataclasses.replace(move, set=kept)
+
+    moves = tuple(forgetful(m) if m.name == "take new parameters" else m for m in TABLE.moves)
+    table = dataclasses.replace(TABLE, moves=moves)
+    failed = failures(prove(rules_in("6.1.4.3"), kinds=["pair"], table=table))
+    assert sum("current grant" in obligation.name for obligation in failed) == 2
+
+
+def with_rule(rule):
+    return [rule if other.id == rule.id else other for other in RULES]
+
+
+def test_a_duty_that_sleep_suspends_is_refuted_by_a_nap():
+    duty = RULES_BY_ID["6.1.2.7/report-clients"]
+    dozy = dataclasses.replace(duty, when=duty.when & t.AWAKE, devices=("mode2",))
+    (refuted,) = failures(prove([dozy], kinds=["sleep"], rules=with_rule(dozy)))
+    assert (refuted.result, refuted.story.events[-1].event) == ("refuted", "sleep")
+
+
+def test_a_timer_that_waking_restarts_is_refuted():
+    def refreshing(move):
+        return dataclasses.replace(move, set={**move.set, registers.contact_at: i.NOW})
+
+    moves = tuple(refreshing(move) if move.name == "wake" else move for move in TABLE.moves)
+    table = dataclasses.replace(TABLE, moves=moves)
+    (refuted,) = failures(prove(rules_in("6.1.4.1"), kinds=["sleep"], table=table))
+    assert (refuted.result, refuted.story.events[-1].event) == ("refuted", "wake")
+
+
+def test_a_reading_that_is_laxer_than_the_text_is_refuted():
+    rule = RULES_BY_ID["6.1.4.3/cease"]
+    stricter = by_reading("sleep-timer", rule.require, t.CONTACT_AGE <= i.CEASE_WINDOW)
+    lax = dataclasses.replace(rule, require=stricter)
+    (refuted,) = failures(prove([lax], kinds=["text"], rules=with_rule(lax)))
+    assert (refuted.result, refuted.story.events[-1].event) == ("refuted", "transmit")
+
+
+def test_theorems_are_counted_apart_from_witnesses_and_from_what_holds_by_construction(proofs):
+    copied = {o.rules for o in proofs.obligations if o.standing == "by_construction"}
+    assert {("5.1.4/note-2",), ("5.1.4/note-3",)} <= copied
+    assert ("6.1.3.3/cease",) not in copied
+    assert proofs.counts["witness"] == 2 * len(RULES) + 12
+    assert sum(proofs.counts.values()) == len(proofs.obligations)
+
+
 def test_a_conflict_is_reported_as_a_minimal_set():
     loud = Requirement("9.9/loud", "", devices=("mode1",), require=i.EIRP_LIMIT < i.EIRP)
     rules = [r for r in RULES if r.id != "5.2.3b/portable-density"] + [loud]
@@ -143,7 +193,7 @@ def test_a_conflict_is_reported_as_a_minimal_set():
 def test_the_literal_duty_to_instruct_corners_the_device():
     duty = RULES_BY_ID["6.1.3.2/instruct"]
     assert isinstance(duty, Duty)
-    when = duty.when | (t.REVOKED & t.ATTACHED & t.ASLEEP)
+    when = duty.when | (t.REVOKED & c.ATTACHED & ~t.FIX_STANDS)
     literal = dataclasses.replace(duty, when=when, devices=("mode2",))
     rules = [literal if rule is duty else rule for rule in RULES]
     failed = {o.name: o for o in failures(prove([literal], kinds=["realizability"], rules=rules))}

@@ -82,7 +82,7 @@ def test_a_fingerprint_follows_the_formula_and_not_the_paraphrase():
 
 def test_a_formula_reads_as_words():
     rule = RULES_BY_ID["6.1.3.3/cease"]
-    assert rule.wording.endswith("its own timers apply: age of last contact ≤ T_UPDATE")
+    assert rule.wording.endswith("its own parameters: age of last contact ≤ T_UPDATE")
     assert "6 h" in rule.definitions["T_UPDATE"].formula
 
 

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         _paragraph("problem", reading.summary)
         _paragraph("reading", reading.reading)
         if reading.as_written:
-            _paragraph("as written", reading.as_written)
+            _paragraph("lenient", f"As written: {reading.as_written}")
         if shown and shown.result != "holds":
             _paragraph("z3", f"NOT SHOWN ({shown.result}): {shown.problem}; {shown.resolution}")
         elif shown:
@@ -52,4 +52,4 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _paragraph(label: str, text: str) -> None:
-    print(textwrap.fill(text, 96, initial_indent=f"  {label:<12}", subsequent_indent=" " * 14))
+    print(textwrap.fill(text, 96, initial_indent=f"  {label:<10}", subsequent_indent=" " * 12))

@@ -96,7 +96,8 @@ class Receiver:
                 self._judged = verdict
                 self.rough = None
                 if isinstance(verdict, NoFix):
-                    latest, self.rough = None, verdict.rough and _position(verdict.rough, now)
+                    latest = None
+                    self.rough = _position(verdict.rough, now) if verdict.rough else None
                     events += self._lose(now, verdict.reason)
                 else:
                     latest, self._fresh_at = verdict, began

@@ -405,7 +405,7 @@ MOVES = (
         to="idle",
         set=dict.fromkeys((r.unauthorised_offer, r.unauthenticated_offer), FALSE)
         | dict.fromkeys((r.connected, r.authorised, r.authenticated), FALSE)
-        | dict.fromkeys((r.asleep, r.asked, r.identified, r.barred, r.told_by_order), FALSE)
+        | dict.fromkeys((r.asleep, r.asked, r.identified, r.barred), FALSE)
         | _DETACH
         | {r.has_fix: i.FIXED & r.has_fix, r.peer: i.NO_NAME, r.reported_clients: i.NOBODY},
         rules=("6.1.1.1/checked-first", "6.1.2.1/parameters-first"),

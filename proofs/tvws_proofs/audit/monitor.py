@@ -14,6 +14,7 @@ from tvws_spec.limits import Device
 from tvws_spec.readings import NAMES, READINGS
 from tvws_spec.rules import RULES
 from tvws_spec.rules.rule import Duty, Requirement, Rule
+from tvws_spec.rules.terms import AUTHENTICATED, AUTHORISED
 
 Numbered = tuple[int, Event]
 Memory = list[Any]
@@ -34,9 +35,9 @@ def _auditable(rule: Rule) -> bool:
 def _origin(stored: past.Last) -> past.Last:
     """The line that gave a stored value its present content."""
     when = stored.when
-    if isinstance(stored, past.Since):
-        # A new peer matters even when it is no better or worse than the last.
-        when &= ~stored.equals(past.before(stored)) | i.on("connect")
+    # A new peer matters even when it is no better or worse than the last.
+    if isinstance(stored, past.Since) and stored not in (AUTHORISED, AUTHENTICATED):
+        when &= ~stored.equals(past.before(stored))
     return past.last(f"line of {stored.name}", "", _LINE, when=when, initially=None)
 
 

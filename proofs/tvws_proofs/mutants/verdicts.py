@@ -24,7 +24,6 @@ from tvws_spec.limits import Device
 from tvws_spec.rules import RULES
 from tvws_spec.units import MICROSECONDS
 
-
 _SECOND_COPY = substitution(
     {r: Var(r.sort, f"original {r.name}", r.scope) for r in TABLE.registers}
 )

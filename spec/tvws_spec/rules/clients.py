@@ -81,7 +81,7 @@ _COULD_HAVE_ORDERED = all_of(
     NOW + i.CEASE_WINDOW < before(t.DEADLINE),
 ).named(
     "the replaced parameters would serve for an order",
-    "The replaced parameters were good for this place and the next second, and if revoked, then only just.",
+    "The replaced parameters were good here for the next second, and at most just revoked.",
 )
 _GIVES_LESS = any_of(
     i.takes_away(choose(SHARED, GIVEN, _REPLACED), t.PARAMETERS, i.ASO, i.IMT),
@@ -111,7 +111,7 @@ TOLD_BY_ORDER = since(
     "the last order told of a withdrawal",
     "Its latest cease order was the first after a withdrawal.",
     ORDERS & before(UNTOLD),
-    until=ORDERS | WITHDRAWS | on("restart"),
+    until=ORDERS | WITHDRAWS,
 )
 _TELLS = all_of(
     t.CEASE & t.GRANTED & t.OWN,
@@ -120,7 +120,7 @@ _TELLS = all_of(
     i.covers_all(WITHDRAWN, CHANNELS),
 ).named(
     "it tells of a withdrawal",
-    "The burst is the first cease order after a withdrawal, begun within 1 s, on withdrawn channels.",
+    "The burst is the first order after a withdrawal, begun within 1 s, on the old channels.",
 )
 TELLS = by_reading("cease-and-instruct", _TELLS, FALSE)
 IN_FORCE = choose(TELLS, WITHDRAWN, t.PARAMETERS).named(
@@ -171,9 +171,7 @@ RELIES = by_reading("cease-and-instruct", _RELIES, _RELIES & ~COMMANDED).named(
     "it relies on parameters",
     "It holds parameters, or the burst is a cease order under revoked ones.",
 )
-RELIES_ON_OWN = (RELIES & t.OWN).named(
-    "it relies on its own parameters", "It is a master, using what the database granted to it."
-)
-ON_THE_CLOCK = (RELIES_ON_OWN & ~TELLS).named(
-    "its own timers apply", "It relies on its own parameters, and is not telling of a withdrawal."
+RELIES_ON_OWN = (RELIES & t.OWN & ~TELLS).named(
+    "it relies on its own parameters",
+    "It is a master, and the burst is under the database's last grant to it.",
 )

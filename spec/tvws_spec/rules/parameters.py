@@ -53,7 +53,7 @@ RULES: tuple[Rule, ...] = (
         & choose(
             MODE1,
             t.HOLDS.implies(t.INTRODUCTION | (t.CONTACT_AGE <= i.CLIENT_CONTACT)),
-            c.ON_THE_CLOCK.implies(t.CONTACT_AGE <= t.T_UPDATE),
+            c.RELIES_ON_OWN.implies(t.CONTACT_AGE <= t.T_UPDATE),
         ),
         tried=t.NEARS_LAPSE,
         readings=("sleep-timer", "answered-request"),
@@ -125,7 +125,7 @@ RULES: tuple[Rule, ...] = (
         "6.1.2/location-validity",
         "Table 3: parameters serve only within L_VAL of the place that they were given for.",
         devices=MASTERS,
-        when=c.RELIES_ON_OWN & t.HAS_FIX & t.GRANTED_FOR_FIX,
+        when=c.RELIES & t.OWN & t.HAS_FIX & t.GRANTED_FOR_FIX,
         require=t.IN_AREA,
         tried=t.NEARS_EDGE,
         readings=("accuracy-and-lval", "several-locations"),
