@@ -98,7 +98,9 @@ READINGS = (
         "repeated revocation changes nothing: it earns no second order, and cuts none.",
         "Any number of orders, of any length, may go out in the 60 s after parameters are revoked, "
         "are replaced or run out. They keep to the channels, power and bandwidth of those "
-        "parameters, wherever the master is.",
+        "parameters, wherever the master is, and whether or not it is still registered. Of "
+        "replaced parameters, this holds for the last, and for the last that gave way to less "
+        "spectrum.",
     ),
     Reading(
         "withdrawal",
@@ -116,7 +118,8 @@ READINGS = (
         "and to that second, and to no other deadline. This needs replaced parameters of its own "
         "that had begun, were good where it last was, had over a second left, and if revoked, were "
         "so less than 1 s ago. A further grant before the clients are told changes neither the "
-        "second nor the parameters for the order.",
+        "second nor the parameters for the order. A later withdrawal ends that leave, even for an "
+        "order on the air.",
         "The clients are told within 60 s.",
     ),
     Reading(

@@ -146,23 +146,31 @@ def within(parameters: Expr) -> Expr:
     )
 
 
+# As written, the text commands an order and sets no terms for it. After 60 s no client needs one.
 def _follows_the_end_of(parameters: Expr, ended: Expr) -> Expr:
     return (ended <= NOW) & (NOW <= ended + i.CLIENT_CONTACT) & within(parameters)
 
 
-# As written, the text commands an order and sets no terms for it. After 60 s no client needs one.
-_LOSES = _REPLACES_ITS_OWN & i.takes_away(_REPLACED, t.PARAMETERS, i.ASO, i.IMT)
-_HAS_LOST = since("it has lost spectrum", "A grant has given it less.", _LOSES, until=on("restart"))
-_LOST = t.kept("lost parameters", "Those that such a grant replaced.", _REPLACED, when=_LOSES)
-_LOST_AT = last("time of the loss", "When that grant arrived.", NOW, when=_LOSES)
+def _follows(replacement: Expr) -> Expr:
+    ever = since("it has replaced some", "A grant has.", replacement, until=on("restart"))
+    old = t.kept("replaced parameters", "Those that it replaced.", _REPLACED, when=replacement)
+    at = last("time of replacement", "When it did.", NOW, when=replacement)
+    return ever & i.covers_all(old, CHANNELS) & _follows_the_end_of(old, at)
+
+
 _AFTER_REVOCATION = t.REVOKED & t.OWN & _follows_the_end_of(t.PARAMETERS, t.REVOKED_AT)
 COMMANDED = t.CEASE & any_of(
     _AFTER_REVOCATION,
     t.GRANTED & t.OWN & _follows_the_end_of(t.PARAMETERS, t.DEADLINE),
-    _HAS_LOST & _follows_the_end_of(_LOST, _LOST_AT),
+    _follows(_REPLACES_ITS_OWN),
+    _follows(_REPLACES_ITS_OWN & i.takes_away(_REPLACED, t.PARAMETERS, i.ASO, i.IMT)),
     # A grant that only the text accepts has, for us, called off the one before.
     as_we_read(_AFTER_REVOCATION),
-    as_we_read((UNTOLD | TOLD_BY_ORDER) & _follows_the_end_of(WITHDRAWN, WITHDRAWN_AT)),
+    as_we_read(
+        (UNTOLD | TOLD_BY_ORDER)
+        & i.covers_all(WITHDRAWN, CHANNELS)
+        & _follows_the_end_of(WITHDRAWN, WITHDRAWN_AT)
+    ),
 )
 
 # What a burst relies on. A cease order is held to the revoked parameters.

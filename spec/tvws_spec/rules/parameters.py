@@ -29,6 +29,7 @@ _AS_GRANTED = (
 _SHARED_IN_TIME = by_reading(
     "client-outlives-master", END <= t.DEADLINE, (NOW <= t.DEADLINE) & (END <= t.EXPIRY)
 )
+_INTRODUCES = t.IDENTIFY & ~t.OPERATING
 _UNREGISTERED = t.AWAKE & t.TRUSTED & t.LOCATED & t.MUST_REGISTER
 _UNREGISTERED_SINCE = t.began(
     "when registration fell due", "It became able to register, and needed to.", _UNREGISTERED
@@ -188,7 +189,7 @@ RULES: tuple[Rule, ...] = (
         devices=ONLY_FIXED,
         when=t.REFUSED,
         tried=t.REFUSED,
-        require=t.IDENTIFY & ~t.OPERATING,
+        require=by_reading("cease-and-instruct", _INTRODUCES, _INTRODUCES | c.COMMANDED),
         readings=("own-parameters",),
     ),
     Requirement(
