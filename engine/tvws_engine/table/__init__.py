@@ -13,7 +13,8 @@ their terms: that the two agree is what `tvws prove` shows.
     fault        silent; no move leaves it, and a restart begins a new engine
 
 Two events come from the engine itself: `order`, when it permits a cease order, and `fault`.
-Sleep is a register, since it suspends any state and changes none.
+Sleep is a register, since it suspends any state and changes none. So is a withdrawal by
+grant, since the new parameters serve meanwhile.
 """
 
 from tvws_engine.model import Table
