@@ -220,7 +220,8 @@ class WatchesTheFirstChannel(Altered):
         self.watcher.feed(event)
         # Too much bandwidth would give the bug away without any later channel being hit.
         hit = event.event == "grant" and event.max_bandwidth_hz is None
-        self.spared = self.last if was_on and hit and self.watcher.holds(self.first) else None
+        cut = was_on and hit and not self.engine.holds(self.last)
+        self.spared = self.last if cut and self.watcher.holds(self.first) else None
 
     def ask(self, t, channels, *rest):
         answer = self.engine.ask(t, channels, *rest)

@@ -7,7 +7,7 @@ from typing import Any
 from tvws_proofs.fuzz.protocol import Demands
 from tvws_proofs.fuzz.trial import Trial
 from tvws_proofs.fuzz.values import Dice, any_grant, any_home, away_from, generous_grant
-from tvws_proofs.oracle import History
+from tvws_proofs.oracle import AS_WRITTEN, History
 from tvws_proofs.oracle.bursts import ceilings_on, terms_now, time_left, usable_channels
 from tvws_proofs.oracle.duties import may_share_until
 from tvws_proofs.oracle.leave import leave
@@ -73,13 +73,17 @@ class Stage:
 
     @property
     def history(self) -> History:
-        return self._trial.laws[0] if self._aims_at_text else self._trial.history
+        """What the adversary aims by."""
+        if not self._aims_at_text:
+            return self._trial.history
+        law = self._trial.laws[0]
+        return law if law.lens.as_written else law.through(AS_WRITTEN)
 
     @property
     def t(self) -> float:
         """Some time in the microsecond `now`, and the same one whenever it is asked for."""
         if self.now not in self._tenths:
-            self._tenths[self.now] = 0
+            self._tenths[self.now] = self.dice.tenths()
         return (self.now * 10 + self._tenths[self.now]) / (SECOND * 10)
 
     def pause(self) -> None:

@@ -23,7 +23,8 @@ class VendorTrial(Trial):
         self, factory: ControllerFactory, demands: Demands, settings: Settings, tally: Tally
     ) -> None:
         # Our readings stay among the laws: keeping to them is one way to keep to the text.
-        super().__init__(settings, tally, (AS_WRITTEN, EXACT) if demands.as_written else (EXACT,))
+        laws = (AS_WRITTEN, EXACT) if demands.as_written else (EXACT,)
+        super().__init__(settings, tally, tuple(law._replace(doubts=True) for law in laws))
         self._controller = _build(factory, settings)
         self._as_written = demands.as_written
         self._margin = int(GATE.up(max(demands.margin_s, settings.margin_s)))

@@ -64,6 +64,7 @@ def grant_less(stage: Stage) -> Events:
             {"max_bandwidth_hz": dice.at_least(dice.pick(8, 16, 24) * MHZ + dice.nudge(), 1)},
             {"valid_until": dice.at_least(ends + dice.nudge())},
             {"t_dur_s": dice.at_least(max(0, ends + dice.nudge() - stage.now))},
+            {"valid_until": dice.at_least(stage.now + ORDER_WINDOW + dice.nudge())},
             {"valid_from": dice.at_most(stage.now + dice.nudge())},
         )
         yield held.grant.model_copy(update={"t": stage.t, "asked_at": None} | change)
@@ -102,7 +103,7 @@ def withdraw(stage: Stage) -> Events:
         stage.reach(math.floor(terms.deadline) - ORDER_WINDOW + dice.nudge())
     elif dice.chance(0.3):
         yield Revoke(t=stage.t) if dice.chance(0.6) else mishap(stage)
-        stage.now += dice.pick(1000, ORDER_WINDOW, ORDER_WINDOW + 1)
+        stage.now += dice.pick(1000, ORDER_WINDOW - 1, ORDER_WINDOW)
     yield stage.request()
     yield _empty_grant(stage)
     closes, channels = stage.now + ORDER_WINDOW, dice.pick(_CHANNELS, _CHANNELS[:1], (42, 43))

@@ -42,7 +42,7 @@ class Offence(NamedTuple):
         return tuple(name for name in READINGS if name in needed)
 
     def _lawful(self, as_written: frozenset[Reading]) -> bool:
-        history = self.history.through(Lens(as_written=as_written))
+        history = self.history.through(Lens(as_written=as_written, doubts=True))
         if self.until is None:
             return not broken_by(history, self.burst)
         return not broken_on_air(history, self.burst, self.until)

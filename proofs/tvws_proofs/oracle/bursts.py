@@ -31,15 +31,19 @@ def judge(
 ) -> set[Rule]:
     """The rules that a radiated burst broke at any instant; none if it was lawful.
 
-    `events` is the device's whole history, in order; the burst is not among them. Those up to
-    and including the burst's start come before it. Its values are true ones, so neither margin
-    nor front end enters.
+    `events` is the device's whole history, in order. Those up to and including the burst's
+    start come before it, unless they follow that very burst in the list. Its values are true
+    ones, so neither margin nor front end enters.
     """
     end = end_of(burst, lens)
     history = History(settings.model_copy(update={"front_end": None}), lens)
     during: list[Event] = []
+    begun = False
     for event in events:
-        if event.t <= burst.t and not during:
+        begun = begun or event is burst or event.t > burst.t
+        if event is burst:
+            continue
+        if not begun:
             history = history.after(event)
         elif lens.down(event.t) < end:
             during.append(event)
@@ -96,7 +100,7 @@ def terms_for(history: History, burst: Transmit, asked: History) -> list[Leave]:
     if _is_lenient_order(history, burst):
         lenient = list(orders.as_written(history))
         return lenient if lenient and found[0].is_last_order else found + lenient
-    special = orders.after_withdrawal(history, asked, history.lens.down(burst.t), burst.channels)
+    special = orders.after_withdrawal(history, asked, burst.t, burst.channels)
     if special is None:
         return found
     # Our gate keeps to the replaced parameters, but an order that the new ones allow is lawful.
@@ -105,7 +109,9 @@ def terms_for(history: History, burst: Transmit, asked: History) -> list[Leave]:
 
 def terms_now(history: History, channels: tuple[int, ...], purpose: Purpose) -> Leave:
     """The terms of a burst that starts at the time of the history's last event."""
-    special = purpose == "cease" and orders.after_withdrawal(history, history, history.t, channels)
+    special = purpose == "cease" and orders.after_withdrawal(
+        history, history, history.event.t, channels
+    )
     return special or leave(history, purpose)
 
 

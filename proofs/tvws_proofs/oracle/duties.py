@@ -27,6 +27,8 @@ def advice(history: History) -> tuple[frozenset[str], Exact | None]:
     """The actions that are due, and when that may next change without an event."""
     starts = schedule(history)
     due = frozenset(action for action, start in starts.items() if start <= history.t)
+    if _must_tell_of_a_withdrawal(history):
+        due |= {"order_cease"}
     later = [start for start in starts.values() if start > history.t]
     if due:
         later.append(history.t + _RETRY)
@@ -34,7 +36,7 @@ def advice(history: History) -> tuple[frozenset[str], Exact | None]:
 
 
 def schedule(history: History) -> dict[str, Exact]:
-    """When each action that is due or ahead begins."""
+    """When each action that is due or ahead begins, apart from an order after a withdrawal."""
     if history.asleep or history.clock_failed:
         return {}
     if history.is_master:
@@ -43,6 +45,11 @@ def schedule(history: History) -> dict[str, Exact]:
     if held is None or held.revocation is not None:
         return {}
     return {"identify": _halfway(history) if history.verified else history.t}
+
+
+def _must_tell_of_a_withdrawal(history: History) -> bool:
+    withdrawal = None if history.asleep or history.clock_failed else untold(history)
+    return withdrawal is not None and history.t < withdrawal.closes
 
 
 def _halfway(history: History) -> Exact:
@@ -70,9 +77,7 @@ def _database_schedule(history: History) -> dict[str, Exact]:
 
 
 def _order_schedule(history: History) -> dict[str, Exact]:
-    held, withdrawal = history.parameters, untold(history)
-    if withdrawal is not None and history.t < withdrawal.closes:
-        return {"order_cease": history.t}
+    held = history.parameters
     if held is None or not held.own or not history.clients:
         return {}
     if held.revocation is None:

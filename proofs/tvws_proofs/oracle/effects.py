@@ -143,15 +143,12 @@ def _confirmation(reply: Confirm, before: History) -> Effect:
 
 
 def _signal(signal: Confirm, before: History) -> Effect:
-    strict = not before.as_written("answered-request")
-    if before.request is None or (strict and before.revoked_since_request):
+    lenient, revocation = before.as_written("answered-request"), before.latest("revocation")
+    if before.request is None or (not lenient and before.revoked_since_request):
         return Effect("nothing", Rule.UNIDENTIFIED)
-    revocation = before.latest("revocation")
-    if (
-        strict
-        and revocation is not None
-        and before.sent_at(signal) < before.lens.up(revocation.event.t)
-    ):
+    if before.setback(before.request, Rule.NEW_MASTER):
+        return Effect("nothing", Rule.UNIDENTIFIED)
+    if not lenient and revocation and signal.age_s and before.sent_at(signal) <= revocation.t:
         return Effect("nothing", Rule.EARLY_SIGNAL)
     return Effect("confirmation")
 

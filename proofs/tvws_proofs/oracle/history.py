@@ -229,9 +229,10 @@ class History:
     @cached_property
     def answered_points(self) -> tuple[Point, ...]:
         """The points that a grant would now be for."""
+        asked = self.request
         if self.as_written("answered-request"):
-            return next((m.reported_points for m in self.ever() if m.reported_points), ())
-        return () if self.request is None else self.request.reported_points
+            asked = self._latest_ever("request")
+        return () if asked is None else asked.reported_points
 
     @cached_property
     def refused(self) -> History | None:
@@ -261,15 +262,10 @@ class History:
                 return Parameters(moment.event, moment, revocation)
         return None
 
-    @cached_property
+    @property
     def area(self) -> tuple[Point, ...]:
         """The points around which the parameters held are good."""
-        if (held := self.parameters) is None:
-            return ()
-        replies = [held.arrival]
-        if self.as_written("answered-request"):
-            replies += (m for m in self.since(held.arrival) if m.effect.kind == "confirmation")
-        return tuple(dict.fromkeys(point for m in replies for point in m.answered_points))
+        return () if self.parameters is None else self.parameters.arrival.answered_points
 
     @property
     def holds_own(self) -> bool:

@@ -24,7 +24,7 @@ Reading = Literal[
 READINGS: tuple[Reading, ...] = get_args(Reading)
 """Those by which some burst is unlawful that the text allows."""
 
-_DISTANCE_DOUBT_CM = Fraction(3, 10)  # two sound ways to measure on the ellipsoid may differ
+_DISTANCE_DOUBT_CM = Fraction(3, 10)
 
 
 class Lens(NamedTuple):
@@ -33,6 +33,8 @@ class Lens(NamedTuple):
     rounds: bool = False
     as_written: frozenset[Reading] = frozenset()
     """The readings that give way to the most lenient sense of the text."""
+    doubts: bool = False
+    """Distances get the benefit of 3 mm, by which two sound ways to measure them may differ."""
 
     def down(self, value: float, scale: int = SECOND) -> Exact:
         return self.floor(exact(value, scale))
@@ -51,7 +53,8 @@ class Lens(NamedTuple):
         measured = distance_cm(one, other)
         if self.rounds or not measured:
             return math.ceil(measured)
-        return max(Fraction(measured), _DISTANCE_DOUBT_CM) - _DISTANCE_DOUBT_CM
+        doubt = _DISTANCE_DOUBT_CM if self.doubts else Fraction(0)
+        return max(Fraction(measured), doubt) - doubt
 
 
 EXACT = Lens()

@@ -5,23 +5,25 @@ from collections.abc import Iterator
 from tvws_proofs.oracle.catalogue import Rule
 from tvws_proofs.oracle.history import History
 from tvws_proofs.oracle.leave import Leave, leave, misplaced, unfit
-from tvws_proofs.oracle.measures import ORDER_WINDOW_AS_WRITTEN, Exact
+from tvws_proofs.oracle.measures import ORDER_WINDOW_AS_WRITTEN
 from tvws_proofs.oracle.spectrum import granted_channels
 from tvws_proofs.oracle.timers import last_moment
 from tvws_proofs.oracle.withdrawal import untold
 
 
 def after_withdrawal(
-    history: History, asked: History, start: Exact, channels: tuple[int, ...]
+    history: History, asked: History, start: float, channels: tuple[int, ...]
 ) -> Leave | None:
     """The terms now of an order on replaced parameters, wished for just after `asked`."""
     withdrawal, held = untold(asked), history.parameters
-    if withdrawal is None or start >= withdrawal.closes or history.clock_failed:
+    if withdrawal is None or history.lens.up(start) >= withdrawal.closes or history.clock_failed:
         return None
     if not set(channels) <= set(granted_channels(history.settings, withdrawal.replaced)):
         return None
     if held is None or not held.own:
         return None
+    if history is not asked and any(map(untold, history.since(asked))):
+        return None  # the order has told of the first withdrawal, so this is a later one
     return Leave(
         unfit(history) | misplaced(history, held),
         withdrawal.replaced,
@@ -37,9 +39,9 @@ def as_written(history: History) -> Iterator[Leave]:
     last, replaced_at = history, None
     while (held := last.parameters) is not None:
         if held.own:
-            ends = [] if held.revocation is None else [held.revocation.t]
-            ends += [] if replaced_at is None else [replaced_at]
-            ends.append(min([last_moment(last, held), *ends]))
+            runs_out = last_moment(last, held)
+            ends = [runs_out] if replaced_at is None else [min(runs_out, replaced_at), replaced_at]
+            ends += [] if held.revocation is None else [held.revocation.t]
             # An order that is lawful until the parameters run out may go on past that.
             in_force = last is history and not leave(history, "data").obstacles
             for end in ends:

@@ -78,7 +78,7 @@ def _update_deadline(history: History, held: Parameters) -> Deadline:
     if strict and history.settings.t_update_s is not None:
         period = min(period, lens.down(history.settings.t_update_s))
     reply, since = contact(history)
-    daily = history.settings.device == "mode2" and (strict or len(held.arrival.area) > 1)
+    daily = history.settings.device == "mode2" and (strict or len(history.area) > 1)
     if daily and period > 24 * HOUR:
         return Rule.DAILY_CHECK, _ends(history, since, 24 * HOUR)
     rule = history.setback(reply, Rule.STRAY_CONFIRMATION, Rule.OTHER_DATABASE) or Rule.LAPSED

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from tvws_proofs.oracle.catalogue import Rule
 from tvws_proofs.oracle.history import History
 from tvws_proofs.oracle.leave import in_area
-from tvws_proofs.oracle.lens import Lens
+from tvws_proofs.oracle.lens import EXACT
 from tvws_proofs.oracle.measures import (
     HUNDREDTHS,
     ORDER_WINDOW,
@@ -32,8 +32,7 @@ class Withdrawal(NamedTuple):
 
 class _Holding(NamedTuple):
     grant: Grant
-    until: Exact | None = None
-    """When the last share ends, if any is on record."""
+    until: Exact
 
 
 @lru_cache(maxsize=16)
@@ -44,9 +43,10 @@ def untold(history: History) -> Withdrawal | None:
     moments = takewhile(lambda m: m.clients and not _shares(m), history.since_restart())
     for moment in reversed([m for m in moments if m.effect.kind == "own_grant"]):
         replaced = _fit_for_an_order(moment)
-        if replaced is not None and _takes_away(
-            moment, _shared(moment.before) or _Holding(replaced)
-        ):
+        if replaced is None:
+            continue
+        holding = _shared(moment.before) or _Holding(replaced, moment.t + ORDER_WINDOW)
+        if _takes_away(moment, holding):
             lenient = history.as_written("withdrawal")
             window = ORDER_WINDOW_AS_WRITTEN if lenient else ORDER_WINDOW
             return Withdrawal(replaced, moment.t + window)
@@ -66,7 +66,7 @@ def _shared(history: History) -> _Holding | None:
         assert held is not None
         assert moment.event.event == "share"
         until = moment.lens.up(moment.event.valid_until)
-        if holding is not None and holding.until is not None:
+        if holding is not None:
             until = max(until, min(holding.until, last_moment(moment, held)))
         holding = _Holding(held.grant, until)
     return holding
@@ -74,38 +74,39 @@ def _shared(history: History) -> _Holding | None:
 
 def _fit_for_an_order(arrival: History) -> Grant | None:
     """The parameters that a grant replaced, if they could still carry a cease order."""
-    before, now = arrival.before, arrival.lens.up(arrival.event.t)
+    before, now = arrival.before, arrival.t
     held = before.parameters
     if held is None or not held.own or not in_area(before, held):
         return None
-    if held.opens is not None and arrival.t < held.opens:
+    if held.opens is not None and now < held.opens:
         return None
-    if held.revocation is not None and now > held.revocation.t + ORDER_WINDOW:
+    if held.revocation is not None and now >= held.revocation.t + ORDER_WINDOW:
         return None
-    return held.grant if now + ORDER_WINDOW <= last_moment(before, held) else None
+    return held.grant if now + ORDER_WINDOW < last_moment(before, held) else None
 
 
 def _takes_away(arrival: History, holding: _Holding) -> bool:
     new, now = arrival.parameters, arrival.t
     assert new is not None
-    if holding.until is not None and holding.until <= now:
+    if holding.until <= now:
         return False
-    if holding.until is not None and last_moment(arrival, new) < holding.until:
+    if last_moment(arrival, new) < holding.until:
         return True
     if new.opens is not None and now < new.opens:
         return True
     client = Settings(device="mode1", aso=arrival.settings.aso, imt=arrival.settings.imt)
-    return _gives_less(client, arrival.lens, holding.grant, new.grant)
+    return _gives_less(client, holding.grant, new.grant)
 
 
-def _gives_less(client: Settings, lens: Lens, old: Grant, new: Grant) -> bool:
-    alone = {c: ceilings(client, lens, old, (c,)) for c in granted_channels(client, old)}
+def _gives_less(client: Settings, old: Grant, new: Grant) -> bool:
+    """Unrounded even at a gate: a client may use all of a limit, and must hear of any loss."""
+    alone = {c: ceilings(client, EXACT, old, (c,)) for c in granted_channels(client, old)}
     channels = [channel for channel, limits in alone.items() if not limits.obstacles]
     if not set(channels) <= set(granted_channels(client, new)):
         return True
     widths_hz = sum(high - low for low, high in filter(None, map(channel_edges, channels)))
     had_hz, has_hz = (
-        widths_hz if limit is None else min(widths_hz, lens.down(limit, 1))
+        widths_hz if limit is None else min(widths_hz, EXACT.down(limit, 1))
         for limit in (old.max_bandwidth_hz, new.max_bandwidth_hz)
     )
     if has_hz < had_hz:
@@ -113,17 +114,17 @@ def _gives_less(client: Settings, lens: Lens, old: Grant, new: Grant) -> bool:
     for pair in new.channels:
         had = {channel: alone[channel] for channel in channels if overlaps(pair, channel)}
         if had and pair.psd_dbm is not None:
-            density = lens.down(pair.psd_dbm, HUNDREDTHS)
+            density = EXACT.down(pair.psd_dbm, HUNDREDTHS)
             if any(density < lowest(limits.psd) for limits in had.values()):
                 return True
         if had and pair.eirp_dbm is not None:
             totals = [_total([_power(limits) for limits in had.values()])]
             totals += (
-                lens.down(wide.eirp_dbm, HUNDREDTHS)
+                EXACT.down(wide.eirp_dbm, HUNDREDTHS)
                 for wide in old.channels
                 if wide.eirp_dbm is not None and all(overlaps(wide, channel) for channel in had)
             )
-            if lens.down(pair.eirp_dbm, HUNDREDTHS) < min(totals):
+            if EXACT.down(pair.eirp_dbm, HUNDREDTHS) < min(totals):
                 return True
     return False
 
