@@ -62,6 +62,8 @@ def test_no_command_replaces_a_key_or_a_profile(tvws, path):
         ('"mode2"', '"fixed"'),
         ("imt = true", "imt = false"),
         ("poll_s = 60\n", ""),
+        ("poll_s = 60", "poll_s = 60\njournal_mib = 1"),
+        ("[module]", "[module]\ngnss_range_error_m = 1"),
         ("antenna_gain_dbi = 0.0", "antenna_gain_dbi = -10.0"),
         ("cabled_bench = false", "cabled_bench = true"),
         ('"0001"', '"0002"'),
@@ -103,6 +105,8 @@ def test_the_signature_outlives_saving_on_windows(path, encoding):
         ("tolerance_db = 0.5", "tolerance_db = 0,5", "not TOML"),
         ("tolerance_db = 0.5", "tolerance_db = nan", "finite"),
         ("tolerance_db", "tolerence_db", "unknown field `settings.front_end.tolerence_db`"),
+        ("poll_s = 60", "journal_mib = 0.5", "journal_mib"),
+        ("cabled_bench = false", "gnss_range_error_m = 0", "gnss_range_error_m"),
         ('url = "https', 'url = "http', "https://"),
         ('identifier = "', 'identifier = "not one ', "UUID"),
         ("tvws-profile/1", "tvws-profile/2", "`format` is `tvws-profile/2`"),
@@ -113,6 +117,15 @@ def test_a_mistake_is_named_with_its_line(path, old, new, cause):
     with pytest.raises(InputError) as caught:
         load_profile(path)
     assert (caught.value.line, cause in caught.value.cause) == (line, True)
+
+
+def test_the_journal_size_and_the_range_error_are_optional(path):
+    profile = load_trusted_profile(path, KEY)
+    assert (profile.journal_mib, profile.module.gnss_range_error_m) == (1024, None)
+    replace(path, "poll_s = 60", "journal_mib = 64")
+    replace(path, "[module]", "[module]\ngnss_range_error_m = 7.5")
+    profile = sign_profile(path, MAKER)
+    assert (profile.journal_mib, profile.module.gnss_range_error_m) == (64, 7.5)
 
 
 def test_deep_nesting_is_refused(path):

@@ -50,9 +50,9 @@ def _describe(args: argparse.Namespace) -> dict[str, Any]:
 
             return replies.describe(args.file)
         case "nmea":
-            from tvws_device.gnss import epochs
+            from tvws_device.gnss import logs
 
-            return epochs.describe(args.file)
+            return logs.describe(args.file)
         case "profile":
             from tvws_device import profile
 

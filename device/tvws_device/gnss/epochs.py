@@ -1,17 +1,14 @@
 """From a stream of bytes to one verdict for each epoch. No I/O and no clock."""
 
-from collections import Counter, deque
-from collections.abc import Generator
+import math
+from collections import deque
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any
 
 from tvws_device.gnss.distance import distance_m
 from tvws_device.gnss.sentences import (
-    ASSUMED_RANGE_ERROR_M,
     DAY_S,
+    DEFAULT_RANGE_ERROR_M,
     MAX_SENTENCE_BYTES,
-    RMS_TO_95_PERCENT,
     SENTENCE,
     ErrorEstimate,
     Geometry,
@@ -19,13 +16,11 @@ from tvws_device.gnss.sentences import (
     Sentence,
     read_sentence,
 )
-from tvws_spec import InputError, Location
+from tvws_spec import Location
 from tvws_spec.limits import ACCURACY_M
-from tvws_spec.text import read_lines
 
 # Some receivers send GST or HDOP less often than positions.
 ACCURACY_HOLDS_S = 5.0
-MAX_LISTED_FIXES = 1_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +65,10 @@ def seconds_between(earlier_s: float, later_s: float) -> float:
 class Decoder:
     """An epoch is all that a receiver says about one instant. Any doubt in it makes it no fix."""
 
-    def __init__(self) -> None:
+    def __init__(self, range_error_m: float | None = None) -> None:
+        if range_error_m is not None and not 0 < range_error_m < math.inf:
+            raise ValueError(f"`range_error_m` must be above 0 and finite, not `{range_error_m}`")
+        self._range_error_m = range_error_m or DEFAULT_RANGE_ERROR_M
         self.sentences = 0
         self.rejected = 0
         """Sentences with a wrong checksum or a malformed field."""
@@ -165,47 +163,5 @@ class Decoder:
         if hdop is None and self._last_hdop and recent(self._last_hdop[0]):
             hdop = self._last_hdop[1]
         if hdop:
-            figures.append((RMS_TO_95_PERCENT * ASSUMED_RANGE_ERROR_M * hdop, "HDOP"))
+            figures.append((self._range_error_m * hdop, "HDOP"))
         return max(((round(metres, 2), source) for metres, source in figures), default=None)
-
-
-def read_log(path: str | PathLike[str], decoder: Decoder) -> Generator[Verdict, None, None]:
-    """The verdict on each epoch of a saved log, in constant memory."""
-    for _, line in read_lines(path):
-        if not line.lstrip().startswith("#"):  # a sentence that is commented out is not data
-            yield from decoder.feed(line.encode("ascii", "replace"))
-    if last := decoder.current():
-        yield last
-
-
-def describe(path: str | PathLike[str]) -> dict[str, Any]:
-    """How a log is read, for `tvws inspect`."""
-    decoder = Decoder()
-    fixes: list[dict[str, Any]] = []
-    unusable: Counter[str] = Counter()
-    for verdict in read_log(path, decoder):
-        if isinstance(verdict, NoFix):
-            unusable[verdict.reason] += 1
-        elif len(fixes) == MAX_LISTED_FIXES:
-            cause = f"the log has more than the limit of {MAX_LISTED_FIXES} fixes"
-            raise InputError(cause, file=path, advice="split it into shorter logs")
-        else:
-            minutes, seconds = divmod(verdict.time_s, 60)
-            fixes.append(
-                {
-                    "lat": verdict.lat,
-                    "lon": verdict.lon,
-                    "accuracy_m": verdict.accuracy_m,
-                    "accuracy_from": verdict.accuracy_from,
-                    "utc": f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}",
-                }
-            )
-    if not decoder.sentences and not decoder.rejected:
-        cause = "no NMEA 0183 position sentence with a checksum is in it"
-        raise InputError(cause, file=path, advice="log GGA, RMC, GLL or GNS, and GST if you can")
-    return {
-        "kind": "nmea",
-        "fixes": fixes,
-        "unusable_epochs": dict(unusable),
-        "rejected_sentences": decoder.rejected,
-    }

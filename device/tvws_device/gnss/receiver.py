@@ -8,13 +8,12 @@ from typing import Protocol, Self
 
 import serial
 
-from tvws_device.gnss.epochs import Decoder, Fix, NoFix, Verdict, read_log, seconds_between
+from tvws_device.gnss.epochs import Decoder, Verdict, seconds_between
+from tvws_device.gnss.logs import read_log
+from tvws_device.gnss.tracker import STALE_S, Tracker
 from tvws_radio.clock import SystemClock
 from tvws_spec import InputError, Position, PositionLost
 
-STALE_S = 3.0
-# An epoch has no end mark. This much silence is taken for one, to save waiting for the next.
-QUIET_S = 0.1
 REOPEN_S = 1.0
 
 _READ_BYTES = 1 << 14
@@ -31,6 +30,7 @@ class Receiver:
 
     `source` is a serial port, a pyserial URL, a named pipe or a file. What a file already holds
     is replayed at its own pace, until the file grows; from then on the new lines are followed.
+    `range_error_m` is the receiver's 95% error for each unit of HDOP, or None for the default.
     """
 
     def __init__(
@@ -40,25 +40,18 @@ class Receiver:
         baudrate: int = 9600,
         stale_s: float = STALE_S,
         clock: Callable[[], float] | None = None,
+        range_error_m: float | None = None,
     ) -> None:
         self._source = os.fspath(source)
         self._baudrate = baudrate
-        self._stale_s = stale_s
+        self._range_error_m = range_error_m
         self._now = clock or SystemClock().now
-        self._decoder = Decoder()
+        self._tracker = Tracker(stale_s=stale_s, range_error_m=range_error_m)
         self._stream: _Stream | None = None
         self._replay: _Replay | None = None
         self._followed: int | None = None
         self._replayed = False
-        self._open_at = self._heard_at = self._fresh_at = -math.inf
-        self._polled_at: float | None = None
-        self._opened = (-1, -math.inf)  # the newest epoch's number, and when it began
-        self._judged: Verdict | None = None
-        self._has_fix = False
-        self.problem: str | None = "the receiver has sent no position yet"
-        """Why there is no fix, for the log. None while there is one."""
-        self.rough: Position | None = None
-        """The latest position, if it is too poor to be a fix. It may still show a move."""
+        self._open_at = -math.inf
 
     def __enter__(self) -> Self:
         return self
@@ -76,67 +69,35 @@ class Receiver:
     @property
     def stale_at(self) -> float | None:
         """When the present fix lapses unless another comes. No burst should end after it."""
-        return self._fresh_at + self._stale_s if self._has_fix else None
+        return self._tracker.stale_at
 
-    # enforces: 6.2.6
+    @property
+    def problem(self) -> str | None:
+        """Why there is no fix, for the log. None while there is one."""
+        return self._tracker.problem
+
+    @property
+    def rough(self) -> Position | None:
+        """The latest position, if it is too poor to be a fix. It may still show a move."""
+        return self._tracker.rough
+
     def poll(self) -> list[Position | PositionLost]:
         """What has changed: at most one `PositionLost`, then at most one `Position`."""
         now = self._now()
-        since, self._polled_at = now if self._polled_at is None else self._polled_at, now
-        events: list[Position | PositionLost] = []
         try:
-            verdicts = self._collect(since, now)
+            if self._stream is None and now >= self._open_at:
+                self._open(now)
+            data = self._read()
+            if self._replay and not data:
+                return self._tracker.take(self._replay.due(now), now)
         except (OSError, ValueError, InputError) as error:
             self.close()
             self._open_at = now + REOPEN_S
-            return self._lose(now, f"cannot read the receiver: {error}")
-        latest = None
-        for verdict, began in verdicts:
-            if verdict != self._judged:
-                self._judged = verdict
-                self.rough = None
-                if isinstance(verdict, NoFix):
-                    latest = None
-                    self.rough = _position(verdict.rough, now) if verdict.rough else None
-                    events += self._lose(now, verdict.reason)
-                else:
-                    latest, self._fresh_at = verdict, began
-        if now - self._fresh_at > self._stale_s:
-            if self._has_fix:
-                events += self._lose(now, f"the fix is stale: none for {self._stale_s:g} s")
-        elif latest:
-            self._has_fix, self.problem = True, None
-            events.append(_position(latest, now))
-        return events
-
-    def _lose(self, now: float, reason: str) -> list[Position | PositionLost]:
-        had_fix, self._has_fix, self.problem = self._has_fix, False, reason
-        return [PositionLost(t=now, note=reason)] if had_fix else []
-
-    def _collect(self, since: float, now: float) -> list[tuple[Verdict, float]]:
-        """New verdicts, each with the earliest time at which its epoch can have arrived.
-
-        So what queued up during a suspend or a stall is stale, however lately it was read.
-        """
-        if self._stream is None:
-            if now < self._open_at:
-                return []
-            self._open(now)
-        data = self._read()
-        if self._replay and not data:
-            return self._replay.due(now)
+            return self._tracker.lose(f"cannot read the receiver: {error}", now)
         if self._replay:
             self._replay.close()
-            self._replay = self._judged = None
-        verdicts = self._decoder.feed(data)
-        current = self._decoder.current()
-        self._heard_at = now if data else self._heard_at
-        if current and (now - self._heard_at >= QUIET_S or self._decoder.condemned):
-            verdicts.append(current)
-        known, began = self._opened
-        if current and current.number != known:
-            self._opened = (current.number, since)
-        return [(verdict, began if verdict.number == known else since) for verdict in verdicts]
+            self._replay = None
+        return self._tracker.poll(data, now)
 
     def _open(self, now: float) -> None:
         path = Path(self._source)
@@ -147,7 +108,8 @@ class Receiver:
             file.seek(0, os.SEEK_END)
             self._followed = file.fileno()
             if not self._replayed:  # only once: old fixes must not come round again
-                self._replay, self._replayed = _Replay(path, now), True
+                log = read_log(path, Decoder(self._range_error_m))
+                self._replay, self._replayed = _Replay(log, now), True
         else:
             self._stream = serial.serial_for_url(self._source, self._baudrate, timeout=0)
 
@@ -169,8 +131,8 @@ class Receiver:
 class _Replay:
     """The epochs of a log, released as far apart as their own times are."""
 
-    def __init__(self, path: Path, now: float) -> None:
-        self._log: Generator[Verdict, None, None] = read_log(path, Decoder())
+    def __init__(self, log: Generator[Verdict, None, None], now: float) -> None:
+        self._log = log
         self._next = next(self._log, None)
         self._due = now
 
@@ -188,10 +150,6 @@ class _Replay:
 
     def close(self) -> None:
         self._log.close()
-
-
-def _position(fix: Fix, t: float) -> Position:
-    return Position(t=t, lat=fix.lat, lon=fix.lon, accuracy_m=fix.accuracy_m)
 
 
 def _without_waiting(path: str, flags: int) -> int:

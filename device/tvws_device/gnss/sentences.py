@@ -20,7 +20,8 @@ DAY_S = 24 * 3600
 MAX_SENTENCE_BYTES = 256  # the standard says 82, which precise receivers exceed
 # Twice the root-mean-square error holds at least 95% of fixes, whatever the ellipse's shape.
 RMS_TO_95_PERCENT = 2.0
-ASSUMED_RANGE_ERROR_M = 5.0
+# Metres of 95% error for each unit of HDOP, unless the profile gives the receiver's own figure.
+DEFAULT_RANGE_ERROR_M = 10.0
 
 # Any talker but P, which starts a maker's own sentences, such as PGRMC.
 SENTENCE = re.compile(
@@ -142,7 +143,7 @@ def write_epoch(time_s: float, place: Location | None, accuracy_m: float = 5.0) 
     else:
         where = f"{_angle(place.lat, 2, 'NS')},{_angle(place.lon, 3, 'EW')}"
         rms_m = accuracy_m / RMS_TO_95_PERCENT
-        hdop, sigma = f"{rms_m / ASSUMED_RANGE_ERROR_M:.2f}", f"{rms_m / math.sqrt(2):.4f}"
+        hdop, sigma = f"{accuracy_m / DEFAULT_RANGE_ERROR_M:.2f}", f"{rms_m / math.sqrt(2):.4f}"
         bodies = {
             "GGA": f"{time},{where},1,09,{hdop},20.0,M,5.0,M,,",
             "RMC": f"{time},A,{where},0.0,0.0,{date},,,A",

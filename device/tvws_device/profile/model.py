@@ -39,6 +39,8 @@ class ModuleUse(Model):
     baud: _Baud | None = None
     """For a transceiver on a true UART."""
     gnss_baud: _Baud = 9600
+    gnss_range_error_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    """The receiver's own metres of 95% error for each unit of HDOP. None is the default."""
 
 
 class Link(Model):
@@ -75,6 +77,8 @@ class ProfileFields(Model):
     settings: Settings
     poll_s: Annotated[Number, Field(ge=0.1, le=1e9)] | None = None
     """Ask the database at least this often, to learn of a revocation sooner."""
+    journal_mib: Annotated[Number, Field(ge=1, le=1e9)] = 1024
+    """The most that the journal may keep."""
     databases: Annotated[tuple[paws.ApprovedDatabase, ...], Field(max_length=100)] = ()
     client_certificate: paws.ClientCertificate | None = None
     module: ModuleUse = ModuleUse()

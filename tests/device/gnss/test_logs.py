@@ -7,7 +7,8 @@ import pytest
 
 from tvws_device.gnss import write_epoch
 from tvws_device.gnss.distance import distance_m
-from tvws_device.gnss.epochs import Decoder, Fix, describe
+from tvws_device.gnss.epochs import Decoder, Fix
+from tvws_device.gnss.logs import describe
 from tvws_spec import InputError, Location
 
 WHERE = "0118.0000,N,10351.0000,E"
