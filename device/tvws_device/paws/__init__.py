@@ -1,6 +1,8 @@
 """A PAWS (RFC 7545) client that speaks only to approved, authenticated databases."""
 
-from tvws_device.paws.client import Client, Outcome, Policy
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from tvws_device.paws.config import (
     ApprovedDatabase,
     ClientCertificate,
@@ -8,6 +10,10 @@ from tvws_device.paws.config import (
     Installation,
     Owner,
 )
+from tvws_device.paws.negotiator import Outcome, Policy
+
+if TYPE_CHECKING:
+    from tvws_device.paws.client import Client
 
 __all__ = [
     "ApprovedDatabase",
@@ -19,3 +25,11 @@ __all__ = [
     "Owner",
     "Policy",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # On demand, so that the logic can be imported without HTTP and TLS.
+        if name != "Client":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.client").Client

@@ -1,77 +1,22 @@
-"""The PAWS client: which database to ask, when to ask again, and what each outcome means."""
+"""The PAWS client for a caller with a thread to spare: the negotiator's jobs, run to their end."""
 
-import random
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Literal, TypeVar
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from random import SystemRandom
+from typing import TypeVar
 
-from tvws_device.paws.config import (
-    ApprovedDatabase,
-    ClientCertificate,
-    Identity,
-    Installation,
-    https_url,
-)
-from tvws_device.paws.document import Node
-from tvws_device.paws.exchange import Exchange, Feed, Master
-from tvws_device.paws.https import MovedError, NoAnswerError, Session, tls_context
-from tvws_device.paws.messages import Use, spectra_in_use
-from tvws_device.paws.protocol import Code, PawsError
-from tvws_device.paws.replies import suggested_urls
+from tvws_device.paws.config import ApprovedDatabase, ClientCertificate, Identity, Installation
+from tvws_device.paws.exchange import Feed
+from tvws_device.paws.https import Courier
+from tvws_device.paws.messages import Use
+from tvws_device.paws.negotiator import Negotiator, Outcome, Policy
+from tvws_device.paws.negotiator import Verification as Verification
+from tvws_device.paws.steps import Post, Reply, Steps, Wait
 from tvws_radio.clock import SystemClock
-from tvws_spec import Connect, Event, Grant, InputError, Location, Position, Revoke, Settings
-from tvws_spec.errors import quote
-
-MAX_REDIRECTS = 5
-
-Verification = Literal["done", "absent", "failed"]
+from tvws_spec import Location, Position, Settings
 
 _T = TypeVar("_T")
-_FAILURES = (NoAnswerError, PawsError, InputError)
-# The database knows who asks, and says no. Asking another would be shopping for a yes.
-_WITHDRAWS = (Code.INVALID_VALUE, Code.UNAUTHORIZED, Code.NOT_REGISTERED)
-
-
-@dataclass(frozen=True)
-class Policy:
-    """How long to wait for a reply, and between updates."""
-
-    timeout_s: float = 10.0
-    """For the whole of one call, from connecting to the last byte."""
-    first_retry_s: float = 1.0
-    """After a grant, and after the first update without one. It then doubles."""
-    longest_retry_s: float = 300.0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How an update ended. The engine has already been told."""
-
-    status: Literal["granted", "refused", "failed"]
-    """`refused` is an answer that leaves no spectrum now; `failed` is no answer."""
-    database: str | None = None
-    """The name of the one that answered."""
-    problems: tuple[str, ...] = ()
-    """One line for each thing that went wrong, for the log."""
-    rejected_clients: dict[str, str] = field(default_factory=dict)
-    """The clients that must not be served, each with the database's reason."""
-    needs_report: bool = False
-    """The database wants `notify` to be called."""
-    verification: Verification = "failed"
-    """`done`: every client has a verdict. `absent`: the database gives none, so a new client waits
-    for a `notify` that names it. `failed`: a new client waits for a later update."""
-
-
-@dataclass(frozen=True)
-class _Target:
-    database: ApprovedDatabase
-    url: str
-
-
-class _FeedError(Exception):
-    """Carries the caller's own exception past the handlers for a database's faults."""
 
 
 class Client:
@@ -94,29 +39,13 @@ class Client:
         policy: Policy | None = None,
         clock: Callable[[], float] | None = None,
     ) -> None:
-        if settings.device == "mode1":
-            raise InputError("a mode I device gets its parameters from a master, not a database")
-        if not databases:
-            raise InputError("no database is approved (6.1.1.1)")
-        self._now = clock or SystemClock().now
-        self._master = Master(settings, identity, installation or Installation(), self._now)
-
-        self._policy = policy or Policy()
-        self._contexts = {database: tls_context(database, certificate) for database in databases}
-        self._targets = [_Target(database, database.url) for database in databases]
-        self._not_before = [-float("inf")] * len(databases)
-        self._preferred = 0
-        self._retry_s = self._policy.first_retry_s
-        self._later: list[Grant] = []
-        self._reported: frozenset[str] = frozenset()
-        self._rejected: dict[str, str] = {}
-        self._windows_hz: tuple[float, ...] = ()
-        self._session: Session | None = None
+        self._now = now = clock or SystemClock().now
+        self._negotiator = Negotiator(
+            settings, identity, databases, installation, policy=policy, now=now, dice=SystemRandom()
+        )
+        self._courier = Courier(databases, certificate)
         self._closed = threading.Event()
-        self.ready_at = -float("inf")
-        """Do not call `update` before this time, whatever the engine advises."""
 
-    # enforces: 6.1.3.1, 6.1.3.4
     def update(
         self,
         feed: Feed,
@@ -127,216 +56,64 @@ class Client:
         locations: Sequence[Location] = (),
     ) -> Outcome:
         """Meet the engine's `connect`, `register`, `request` and `report_clients` in one go."""
-        clients = tuple(dict.fromkeys(clients))
-        outcome = Outcome("failed")
-        problems: list[str] = []
-        with self._guarded(feed) as tell:
-            for turn in range(len(self._targets)):
-                slot = (self._preferred + turn) % len(self._targets)
-                name = self._targets[slot].database.name
-                if self._closed.is_set() or self._now() < self._not_before[slot]:
-                    continue
-                try:
-                    outcome = self._converse(
-                        slot,
-                        lambda exchange: self._ask(exchange, tell, locations, register),
-                        (tell, position, clients),
-                    )
-                except _FAILURES as error:
-                    problems.append(f"{name}: {error}")
-                    if not self._withdraws(error, tell):
-                        continue
-                    outcome = Outcome("refused", name)
-                    if isinstance(error, PawsError) and error.code == Code.OUTSIDE_COVERAGE:
-                        continue
-                self._preferred = slot
-                self._reported = frozenset(clients)
-                break
-            if outcome.status == "failed" and not self._may_keep_schedules(clients):
-                note = "; ".join(problems) or None
-                tell(Connect(t=self._now(), authorised=True, authenticated=False, note=note))
-        self._pace(outcome)
-        return replace(outcome, problems=(*problems, *outcome.problems))
+        job = self._negotiator.update(
+            feed, position, register=register, clients=clients, locations=locations
+        )
+        return self._run(job)
 
-    @property
-    def next_schedule_at(self) -> float | None:
-        """When to call `advance`, if the last reply had a later schedule."""
-        return self._later[0].valid_from if self._later else None
-
-    # enforces: 6.1.3.3
     def advance(self, feed: Feed) -> None:
-        """Feed the schedule that has now begun, if any.
-
-        The engine counts T_UPDATE from the latest request, so this refreshes nothing: a schedule
-        waits only for as long as the request that it answers is the latest.
-        """
-        now = self._now()
-        while (start := self.next_schedule_at) is not None and start <= now:
-            grant = self._later.pop(0)
-            if grant.valid_until > now:
-                feed(grant.model_copy(update={"t": now}))
+        """Feed the schedule that has now begun, if any. It refreshes no timer."""
+        self._negotiator.advance(feed)
 
     def notify(
         self, feed: Feed, position: Position, uses: Sequence[Use], *, clients: Sequence[str] = ()
     ) -> str | None:
-        """Tell the database what the master and its clients use. Returns the problem, if any.
-
-        It asks for nothing, so it feeds no request. An error that withdraws the device revokes.
-        """
-        spectra = spectra_in_use(uses, self._windows_hz)
-        with self._guarded(feed) as tell:
-            try:
-                self._converse(
-                    self._preferred,
-                    lambda exchange: exchange.notify(spectra),
-                    (tell, position, clients),
-                )
-            except _FAILURES as error:
-                # With clients, the error may be about one of them. The next update will tell.
-                if isinstance(error, PawsError) and error.code == Code.UNAUTHORIZED and not clients:
-                    self._withdraws(error, tell)
-                return f"{self._targets[self._preferred].database.name}: {error}"
-        return None
+        """Tell the database what the master and its clients use. Returns the problem, if any."""
+        return self._run(self._negotiator.notify(feed, position, uses, clients=clients))
 
     def close(self) -> None:
         """Cut short any call in progress, and make no more."""
+        self._courier.close()
         self._closed.set()
-        if session := self._session:
-            session.abort()
 
-    def _may_keep_schedules(self, clients: Sequence[str]) -> bool:
-        """Whether to keep quiet about reaching nobody, since telling would void later schedules.
+    @property
+    def ready_at(self) -> float:
+        """Do not call `update` before this time, whatever the engine advises."""
+        return self._negotiator.ready_at
 
-        Not if new clients cannot be reported. Nor for a fixed device: it may now ask through
-        another (6.1.2.5), and an old schedule must not undo the answer.
-        """
-        is_mode2 = self._master.settings.device == "mode2"
-        return is_mode2 and bool(self._later) and self._reported >= set(clients)
+    @ready_at.setter
+    def ready_at(self, t: float) -> None:
+        self._negotiator.ready_at = t
 
-    @contextmanager
-    def _guarded(self, feed: Feed) -> Iterator[Feed]:
-        def tell(event: Event) -> Position | None:
-            if not isinstance(event, Grant):
-                self._later = []
-            try:
-                return feed(event)
-            except Exception as error:
-                raise _FeedError(error) from None
+    @property
+    def next_schedule_at(self) -> float | None:
+        """When to call `advance`, if the last reply had a later schedule."""
+        return self._negotiator.next_schedule_at
 
+    @property
+    def report_at(self) -> float | None:
+        """When to call `notify`, if the database is owed a report."""
+        return self._negotiator.report_at
+
+    def _run(self, job: Steps[_T]) -> _T:
         try:
-            yield tell
-        except _FeedError as carrier:
-            raise carrier.args[0] from None
-
-    # enforces: 6.1.3.2
-    def _ask(
-        self, exchange: Exchange, tell: Feed, locations: Sequence[Location], register: bool
-    ) -> Outcome:
-        answer = exchange.ask(locations, register=register)
-        grants = list(answer.grants)
-        granted = bool(grants) and grants[0].valid_from is None
-        problems = [] if granted else ["the database has no spectrum for this device here and now"]
-        # A revocation would void the later schedules too, so the first of them takes its place.
-        tell(grants.pop(0) if grants else Revoke(t=self._now(), note=problems[0]))
-        self._later, self._windows_hz = grants, answer.windows_hz
-        verification: Verification = "failed"
-        try:
-            verification = "done" if exchange.verify_clients() else "absent"
-        except (*_FAILURES, MovedError) as error:
-            if isinstance(error, PawsError) and error.code == Code.UNAUTHORIZED:
-                raise
-            problems.append(f"the clients were not verified: {error}")
-        standing = {} if verification == "done" else self._rejected  # until a new verdict
-        self._rejected = standing | exchange.rejected
-        return Outcome(
-            "granted" if granted else "refused",
-            exchange.name,
-            problems=tuple(problems),
-            rejected_clients=dict(self._rejected),
-            # Without verifyDevice, notifications are the standard way to name the clients.
-            needs_report=granted and (answer.terms.needs_report or verification != "done"),
-            verification=verification,
-        )
-
-    # enforces: 6.1.3.2
-    def _withdraws(self, error: Exception, tell: Feed) -> bool:
-        if isinstance(error, PawsError) and error.code in (*_WITHDRAWS, Code.OUTSIDE_COVERAGE):
-            tell(Revoke(t=self._now(), note=str(error)))
-            return True
-        return False
-
-    def _converse(
-        self,
-        slot: int,
-        talk: Callable[[Exchange], _T],
-        situation: tuple[Feed, Position, Sequence[str]],
-    ) -> _T:
-        """Talk to the database in `slot`, starting again wherever it lawfully redirects."""
-        target = self._targets[slot]
-        for _ in range(MAX_REDIRECTS + 1):
-            try:
-                return self._visit(slot, target, talk, situation)
-            except MovedError as moved:
-                found = self._approved(moved.urls)
-                if found is None:
-                    where = quote(moved.urls[0]) if moved.urls else "no address"
-                    cause = f"it points to {where}, which is not an approved database (6.1.1.2)"
-                    raise NoAnswerError(cause) from None
-                target = found
-                if moved.permanent:
-                    self._targets[slot] = target
-                if moved.wait_s > self._policy.timeout_s:
-                    self._not_before[slot] = self._now() + moved.wait_s
-                    raise NoAnswerError(f"it asks for a wait of {moved.wait_s:g} s") from None
-                self._closed.wait(moved.wait_s)
-            except NoAnswerError as error:
-                self._not_before[slot] = self._now() + error.wait_s
-                raise
-        raise NoAnswerError(f"more than {MAX_REDIRECTS} redirects")
-
-    def _visit(
-        self,
-        slot: int,
-        target: _Target,
-        talk: Callable[[Exchange], _T],
-        situation: tuple[Feed, Position, Sequence[str]],
-    ) -> _T:
-        session = Session(target.url, self._contexts[target.database], self._policy.timeout_s)
-        self._session = session
-        try:
-            if self._closed.is_set():
-                raise NoAnswerError("the client is closed")
-            exchange = Exchange(self._master, target.database, session, *situation)
-            result = talk(exchange)
-        except PawsError as error:
-            if error.code != Code.DATABASE_CHANGE:
-                raise
-            urls = suggested_urls(Node(error.data).get("spec"))
-            raise MovedError(urls, permanent=True) from None
+            with closing(job):
+                step = next(job)
+                while True:
+                    try:
+                        reply = self._take(step)
+                    except Exception as error:
+                        step = job.throw(error)
+                    else:
+                        step = job.send(reply)
+        except StopIteration as end:
+            result: _T = end.value
+            return result
         finally:
-            session.close()
-        self._targets[slot] = self._approved(exchange.moved_to) or self._targets[slot]
-        return result
+            self._courier.hang_up()
 
-    # enforces: 6.1c, 6.1.1.1, 6.1.1.2
-    def _approved(self, urls: Sequence[str]) -> _Target | None:
-        """The first of these addresses on an approved server: the same scheme, host and port."""
-        for text in urls:
-            try:
-                url = https_url(text)
-            except ValueError:
-                continue
-            listed = {database: https_url(database.url) for database in self._contexts}
-            same_server = [database for database in listed if listed[database].netloc == url.netloc]
-            if same_server:
-                return _Target(min(same_server, key=lambda d: listed[d] != url), str(url))
+    def _take(self, step: Post | Wait) -> Reply | None:
+        if isinstance(step, Post):
+            return self._courier.deliver(step)
+        self._closed.wait(max(step.until - self._now(), 0))
         return None
-
-    def _pace(self, outcome: Outcome) -> None:
-        if outcome.status == "granted":
-            self._retry_s = wait_s = self._policy.first_retry_s
-        else:
-            # Jitter keeps the devices that one outage silenced from coming back in step.
-            wait_s = self._retry_s * random.uniform(0.5, 1)
-            self._retry_s = min(self._retry_s * 2, self._policy.longest_retry_s)
-        self.ready_at = max(self._now() + wait_s, min(self._not_before))

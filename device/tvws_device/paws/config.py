@@ -1,11 +1,9 @@
 """What the client must be told: whom it may talk to, and what it says about the device."""
 
 import re
-import ssl
 from pathlib import Path
 from typing import Annotated, Literal
 
-import httpx
 from pydantic import Field, StrictInt, StrictStr, field_validator
 
 from tvws_spec.settings import Model, Number
@@ -28,21 +26,6 @@ def identifier_kind(text: str) -> IdentifierKind | None:
     return next((k for k, form in _IDENTIFIERS.items() if re.fullmatch(form, text, flags)), None)
 
 
-def https_url(text: str) -> httpx.URL:
-    """A URL that a database can have. Raises ValueError."""
-    try:
-        url = httpx.URL(text)
-    except httpx.InvalidURL:
-        raise ValueError("not a URL") from None
-    if url.scheme != "https" or not url.host:
-        raise ValueError("a database's URL must start with `https://` and name a host (6.4.3a)")
-    if url.userinfo:
-        raise ValueError("a database's URL must not hold a user name or password")
-    if not 0 < (443 if url.port is None else url.port) < 1 << 16:
-        raise ValueError("the port must be from 1 to 65535")
-    return url
-
-
 class ApprovedDatabase(Model):
     """One entry of the list of authorised databases (6.1.1.1)."""
 
@@ -57,12 +40,25 @@ class ApprovedDatabase(Model):
     @field_validator("url")
     @classmethod
     def _is_https(cls, url: str) -> str:
-        https_url(url)
+        import httpx
+
+        try:
+            parts = httpx.URL(url)
+        except httpx.InvalidURL:
+            raise ValueError("not a URL") from None
+        if parts.scheme != "https" or not parts.host:
+            raise ValueError("a database's URL must start with `https://` and name a host (6.4.3a)")
+        if parts.userinfo:
+            raise ValueError("a database's URL must not hold a user name or password")
+        if not 0 < (443 if parts.port is None else parts.port) < 1 << 16:
+            raise ValueError("the port must be from 1 to 65535")
         return url
 
     @field_validator("trust_anchors")
     @classmethod
     def _holds_certificates(cls, pem: str) -> str:
+        import ssl
+
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
         except (ssl.SSLError, TypeError, ValueError):

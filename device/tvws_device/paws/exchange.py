@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from random import Random
 
 from tvws_device.paws import messages
 from tvws_device.paws.config import ApprovedDatabase, Identity, Installation
 from tvws_device.paws.document import Node
-from tvws_device.paws.https import Session
 from tvws_device.paws.protocol import Code, Json, PawsError
 from tvws_device.paws.replies import (
     MAX_LOCATIONS,
@@ -20,6 +20,8 @@ from tvws_device.paws.replies import (
     shared_window_db,
     suggested_urls,
 )
+from tvws_device.paws.rpc import read_reply, request_body
+from tvws_device.paws.steps import NoAnswerError, Post, Steps
 from tvws_spec import (
     Connect,
     Event,
@@ -58,6 +60,16 @@ class Master:
     identity: Identity
     installation: Installation
     clock: Callable[[], float]
+    dice: Random
+    timeout_s: float
+
+
+@dataclass(frozen=True)
+class Target:
+    """An address on an approved database's server."""
+
+    database: ApprovedDatabase
+    url: str
 
 
 @dataclass(frozen=True)
@@ -71,22 +83,21 @@ class Answer:
 
 
 class Exchange:
-    """The calls of one update or notification. Failures are those of `Session.call`."""
+    """The calls of one update or notification. Failures are those of `read_reply`."""
 
     def __init__(
         self,
         master: Master,
-        database: ApprovedDatabase,
-        session: Session,
+        target: Target,
         feed: Feed,
         position: Position,
         clients: Sequence[str],
     ) -> None:
         self._master = master
         self._now = master.clock
-        self._rulesets = database.ruleset_ids
-        self.name = database.name
-        self._session = session
+        self._rulesets = target.database.ruleset_ids
+        self.name = target.database.name
+        self._target = target
         self._feed = feed
         self._position = position
         self._clients = tuple(clients)
@@ -102,27 +113,27 @@ class Exchange:
         self.rejected: dict[str, str] = {}
         """The clients turned down so far, with reasons. A later call's failure loses none."""
 
-    def ask(self, locations: Sequence[Location], *, register: bool) -> Answer:
+    def ask(self, locations: Sequence[Location], *, register: bool) -> Steps[Answer]:
         """Initialise, register if told to by either side, and get spectrum."""
-        self._initialise()
+        yield from self._initialise()
         if register:
-            self._register()
+            yield from self._register()
         try:
-            return self._query(locations)
+            return (yield from self._query(locations))
         except PawsError as error:
             if error.code != Code.NOT_REGISTERED or register:
                 raise
-        self._register()
-        return self._query(locations)
+        yield from self._register()
+        return (yield from self._query(locations))
 
     # enforces: 6.1.2.7
-    def verify_clients(self) -> bool:
+    def verify_clients(self) -> Steps[bool]:
         """Get a verdict on every client, into `rejected`. False if it lacks the method."""
         for first in range(0, len(self._clients), CLIENTS_PER_CALL):
             names = self._clients[first : first + CLIENTS_PER_CALL]
             sent = [messages.client_descriptor(name) for name in names]
             params = {"deviceDescs": sent, "masterDeviceDesc": self._descriptor}
-            if (result := self._optional("verifyDevice", params)) is None:
+            if (result := (yield from self._optional("verifyDevice", params))) is None:
                 return False
             verdicts = result.need("deviceValidities").items(least=len(sent), most=len(sent))
             # Order is not promised, so a client is valid only if a verdict names it.
@@ -139,22 +150,22 @@ class Exchange:
             self.rejected = faults | self.rejected
         return True
 
-    def notify(self, spectra: list[Json]) -> None:
+    def notify(self, spectra: list[Json]) -> Steps[None]:
         """Report the spectrum in use, for the master and then for each client."""
         here = self._location()
         params = {"deviceDesc": self._descriptor, "location": here, "spectra": spectra}
-        self._call("notifySpectrumUse", params)
+        yield from self._call("notifySpectrumUse", params, lambda: None)
         behalf = {"masterDeviceDesc": self._descriptor, "masterDeviceLocation": here}
         for name in self._clients:
             params = {"deviceDesc": messages.client_descriptor(name), "spectra": spectra}
-            self._call("notifySpectrumUse", params | behalf)
+            yield from self._call("notifySpectrumUse", params | behalf)
 
-    def _initialise(self) -> None:
+    def _initialise(self) -> Steps[None]:
         def authenticated() -> None:
             self._feed(Connect(t=self._now(), authorised=True, authenticated=True, peer=self.name))
             self._announce("init")
 
-        result = self._call("init", self._report(), authenticated)
+        result = yield from self._call("init", self._report(), authenticated)
         self._initial = self._accepted(result)
 
     def _accepted(self, result: Node) -> Terms:
@@ -164,11 +175,11 @@ class Exchange:
         return terms
 
     # enforces: 6.1.2.3
-    def _register(self) -> None:
+    def _register(self) -> Steps[None]:
         self._announce("register")
         params = self._report() | self._site("deviceOwner")
         try:
-            result = self._optional("register", params)
+            result = yield from self._optional("register", params)
         except PawsError as error:
             self._refuse_registration(error)
             raise
@@ -185,15 +196,15 @@ class Exchange:
         if self._master.settings.device == "fixed":
             self._feed(Registration(t=self._now(), ok=ok, note=note))
 
-    def _query(self, locations: Sequence[Location]) -> Answer:
+    def _query(self, locations: Sequence[Location]) -> Steps[Answer]:
         if locations and self._master.settings.device == "mode2":
-            area = self._query_area(tuple(locations[: MAX_LOCATIONS - 1]))
+            area = yield from self._query_area(tuple(locations[: MAX_LOCATIONS - 1]))
             if area and area.grants and area.grants[0].valid_from is None:
                 return area
         self._announce("getSpectrum")
         params = self._report() | self._site("owner" if self._owner_rides else None)
         try:
-            result = self._call("getSpectrum", params)
+            result = yield from self._call("getSpectrum", params)
         except PawsError as error:
             if self._owner_rides:
                 self._refuse_registration(error)
@@ -204,14 +215,14 @@ class Exchange:
         return answer
 
     # enforces: 6.1.2.6
-    def _query_area(self, locations: tuple[Location, ...]) -> Answer | None:
+    def _query_area(self, locations: tuple[Location, ...]) -> Steps[Answer | None]:
         """What holds at every place, or None unless the database answers for them all."""
         self._announce("getSpectrumBatch", locations)
         places: list[Position | Location] = [self._position, *locations]
         params = self._report() | self._site("owner" if self._owner_rides else None)
         del params["location"]
         params["locations"] = [messages.geolocation(p, self._position.accuracy_m) for p in places]
-        if (result := self._optional("getSpectrumBatch", params)) is None:
+        if (result := (yield from self._optional("getSpectrumBatch", params))) is None:
             return None
         answers = read_batch(result, self._channels, self._rulesets)
         if not all(any(_same(place, found) for found, _ in answers) for place in places):
@@ -259,14 +270,19 @@ class Exchange:
 
     def _call(
         self, method: str, params: Json, authenticated: Callable[[], None] | None = None
-    ) -> Node:
-        result = self._session.call(method, params, authenticated)
+    ) -> Steps[Node]:
+        name, target = f"{self._master.dice.getrandbits(128):032x}", self._target
+        body = request_body(method, params, name)
+        reply = yield Post(target.database, target.url, body, self._master.timeout_s, authenticated)
+        if reply is None:
+            raise NoAnswerError("no reply")
+        result = read_reply(reply, target.url, method, name)
         self.moved_to = suggested_urls(result.get("databaseChange")) or self.moved_to
         return result
 
-    def _optional(self, method: str, params: Json) -> Node | None:
+    def _optional(self, method: str, params: Json) -> Steps[Node | None]:
         try:
-            return self._call(method, params)
+            return (yield from self._call(method, params))
         except PawsError as error:
             if error.code in _ABSENT:
                 return None

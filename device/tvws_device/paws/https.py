@@ -1,24 +1,19 @@
-"""JSON-RPC over TLS to one approved database, bounded in size and in time."""
+"""Carries posts to approved databases over TLS, bounded in size and in time."""
 
-import json
 import socket
 import ssl
 import threading
-import uuid
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
 
 from tvws_device.paws.config import ApprovedDatabase, ClientCertificate
-from tvws_device.paws.document import MAX_MESSAGE_BYTES, Node, parse
-from tvws_device.paws.protocol import METHOD_PREFIX, METHODS, VERSION, Json
-from tvws_device.paws.replies import open_reply, reply_type
-from tvws_spec.errors import InputError, printable, quote
-
-MAX_RETRY_AFTER_S = 3600.0
+from tvws_device.paws.document import MAX_MESSAGE_BYTES
+from tvws_device.paws.rpc import declares_too_much
+from tvws_device.paws.steps import NoAnswerError, Post, Reply
+from tvws_spec.errors import InputError
 
 _HEADERS = {
     "content-type": "application/json",
@@ -26,24 +21,6 @@ _HEADERS = {
     "accept-encoding": "identity",  # so that the limit on size is a limit on memory
     "user-agent": "tvws",
 }
-
-
-class NoAnswerError(Exception):
-    """The database could not be reached or authenticated, or gave no PAWS reply."""
-
-    def __init__(self, cause: str, wait_s: float = 0.0) -> None:
-        super().__init__(printable(cause))
-        self.wait_s = wait_s
-
-
-class MovedError(Exception):
-    """The database points elsewhere. Nothing has been sent there."""
-
-    def __init__(self, urls: list[str], *, permanent: bool, wait_s: float = 0.0) -> None:
-        super().__init__(urls)
-        self.urls = urls
-        self.permanent = permanent
-        self.wait_s = wait_s
 
 
 # enforces: 6.4.2a, 6.4.3a
@@ -73,58 +50,74 @@ def tls_context(
     return context
 
 
-class Session:
-    """Calls to one URL. It follows no redirect and takes nothing from the environment."""
+class Courier:
+    """Delivers one post at a time. It follows no redirect, and ignores the environment."""
 
-    def __init__(self, url: str, context: ssl.SSLContext, timeout_s: float) -> None:
-        self._url = url
-        self._timeout_s = timeout_s
+    def __init__(
+        self, databases: Sequence[ApprovedDatabase], certificate: ClientCertificate | None = None
+    ) -> None:
+        self._contexts = {database: tls_context(database, certificate) for database in databases}
+        self._lock = threading.Lock()
+        self._idle: _Line | None = None
+        self._busy: _Line | None = None
+        self._closed = False
+
+    # enforces: 6.1.1.2, 6.4.2b, 6.4.2c
+    def deliver(self, post: Post) -> Reply:
+        """Block until the whole reply has come. Raises NoAnswerError."""
+        if post.database not in self._contexts or not _same_server(post.url, post.database.url):
+            raise NoAnswerError("the address is not that of an approved database (6.1.1.2)")
+        with self._lock:
+            if self._closed:
+                raise NoAnswerError("the client is closed")
+            if post.authenticated or (self._idle and self._idle.database != post.database):
+                self._drop_idle()
+            line = self._idle or _Line(post.database, self._contexts[post.database])
+            self._busy, self._idle = line, None
+        try:
+            return line.carry(post)
+        finally:
+            with self._lock:
+                self._drop_idle()
+                self._busy, self._idle = None, line
+                if self._closed or line.aborted:
+                    self._drop_idle()
+
+    def hang_up(self) -> None:
+        """Close the connection that was kept for a next call, once a job has ended."""
+        with self._lock:
+            self._drop_idle()
+
+    def close(self) -> None:
+        """Cut short any delivery in progress, and make no more. Safe from any thread."""
+        with self._lock:
+            self._closed = True
+            self._drop_idle()
+            if self._busy:
+                self._busy.abort()
+
+    def _drop_idle(self) -> None:
+        if self._idle:
+            self._idle.close()
+        self._idle = None
+
+
+class _Line:
+    """A connection to one database, made when it is first needed."""
+
+    def __init__(self, database: ApprovedDatabase, context: ssl.SSLContext) -> None:
+        self.database = database
+        self.aborted = False
         self._http = httpx.Client(
-            verify=context,
-            trust_env=False,
-            follow_redirects=False,
-            timeout=timeout_s,
-            headers=_HEADERS,
+            verify=context, trust_env=False, follow_redirects=False, headers=_HEADERS
         )
         self._lock = threading.Lock()
         self._socket: socket.socket | None = None
-        self._aborted = False
-
-    # enforces: 6.4.2b, 6.4.2c
-    def call(
-        self, method: str, params: Json, authenticated: Callable[[], None] | None = None
-    ) -> Node:
-        """The result of one call. `authenticated` runs after a handshake, before a byte is sent.
-
-        Raises NoAnswerError, MovedError, PawsError, or InputError for a reply that is not PAWS.
-        """
-        name = uuid.uuid4().hex
-        params = {"type": METHODS[method].request, "version": VERSION, **params}
-        request = {"jsonrpc": "2.0", "method": METHOD_PREFIX + method, "params": params, "id": name}
-        status, wait_s, body = self._post(json.dumps(request).encode(), authenticated)
-        try:
-            reply = parse(body)
-            answered = reply.get("id")
-            failed = reply.get("error") is not None
-        except InputError:
-            if status == httpx.codes.OK:
-                raise
-            answered, failed = None, False
-        # The RFC leaves open which status goes with an error, so any will do.
-        if status != httpx.codes.OK and not (failed and answered):
-            raise NoAnswerError(f"HTTP status {status}", wait_s)
-        # JSON-RPC answers with a null id when it could not read the request's.
-        if (answered.value != name) if answered else not failed:
-            raise InputError("the reply's `id` is not that of the request")
-        result = open_reply(reply)
-        if (kind := reply_type(result)) != METHODS[method].reply:
-            raise InputError(f"the reply to `{method}` is of type {quote(kind)}")
-        return result
 
     def abort(self) -> None:
         """Fail the present call and all later ones. Safe from any thread."""
         with self._lock:
-            self._aborted = True
+            self.aborted = True
             if self._socket:
                 with suppress(OSError):
                     self._socket.shutdown(socket.SHUT_RDWR)
@@ -140,79 +133,68 @@ class Session:
             # A duplicate, since TLS takes the original over and httpx may close it at any time.
             self._socket = connection and connection.dup()
 
-    def _post(
-        self, body: bytes, authenticated: Callable[[], None] | None
-    ) -> tuple[int, float, bytes]:
-        late = NoAnswerError(f"no whole reply within {self._timeout_s:g} s")
+    def carry(self, post: Post) -> Reply:
+        late = NoAnswerError(f"no whole reply within {post.timeout_s:g} s")
         stopped: list[Exception] = []
 
         def trace(step: str, details: dict[str, Any]) -> None:
             if step == "connection.connect_tcp.complete":
                 self._watch(details["return_value"].get_extra_info("socket"))
-                if self._aborted:
+                if self.aborted:
                     self.abort()
-            elif step == "connection.start_tls.complete" and authenticated:
+            elif step == "connection.start_tls.complete" and post.authenticated:
                 try:
-                    authenticated()
+                    post.authenticated()
                 except Exception as error:
                     # Raised from here, it would pass for a network fault and leak the socket.
                     stopped.append(error)
                     self.abort()
 
-        if self._aborted:
+        if self.aborted:
             raise late
         # The timeouts of httpx apply to each read, so a reply that drips would never meet one.
-        watchdog = threading.Timer(self._timeout_s, self.abort)
+        watchdog = threading.Timer(post.timeout_s, self.abort)
         watchdog.daemon = True
         watchdog.start()
         try:
-            hooks = {"trace": trace}
-            with self._http.stream("POST", self._url, content=body, extensions=hooks) as response:
-                answer = response.status_code, _retry_after_s(response), _read(response)
+            with self._http.stream(
+                "POST",
+                post.url,
+                content=post.body,
+                timeout=post.timeout_s,
+                extensions={"trace": trace},
+            ) as response:
+                answer = _read(response)
         except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
             if stopped:
                 raise stopped[0] from None
-            if self._aborted or isinstance(error, httpx.TimeoutException):
+            if self.aborted or isinstance(error, httpx.TimeoutException):
                 raise late from None
             raise NoAnswerError(_explain(error)) from None
         finally:
             watchdog.cancel()
-        if self._aborted:  # a reply with no length ends without an error when it is cut
+        if self.aborted:  # a reply with no length ends without an error when it is cut
             raise late
         return answer
 
 
-def _read(response: httpx.Response) -> bytes:
-    if response.has_redirect_location:
-        target = str(response.url.join(response.headers["location"]))
-        permanent = response.status_code in (301, 308)
-        raise MovedError([target], permanent=permanent, wait_s=_retry_after_s(response))
-    if response.headers.get("content-encoding", "identity").lower() != "identity":
-        raise NoAnswerError("the reply is compressed, which the request ruled out")
-    too_large = NoAnswerError(f"the reply is larger than the limit of {MAX_MESSAGE_BYTES} bytes")
-    declared = response.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > MAX_MESSAGE_BYTES:
-        raise too_large
+def _same_server(url: str, listed: str) -> bool:
+    """By the parser that will connect, which need not agree with the one that chose the URL."""
+    try:
+        a, b = httpx.URL(url), httpx.URL(listed)
+    except (httpx.InvalidURL, UnicodeError):
+        return False
+    return (a.scheme, a.userinfo, a.netloc) == (b.scheme, b.userinfo, b.netloc)
+
+
+def _read(response: httpx.Response) -> Reply:
+    headers = dict(response.headers)
     body = bytearray()
-    for chunk in response.iter_raw():
+    for chunk in () if declares_too_much(headers) else response.iter_raw():
         body += chunk
         if len(body) > MAX_MESSAGE_BYTES:
-            raise too_large
-    return bytes(body)
-
-
-def _retry_after_s(response: httpx.Response) -> float:
-    """A date counts from the reply's own `Date`, never from this host's calendar."""
-    value = response.headers.get("retry-after", "0")
-    try:
-        if value.isdecimal():
-            wait_s = float(value)
-        else:
-            now = parsedate_to_datetime(response.headers.get("date", ""))
-            wait_s = (parsedate_to_datetime(value) - now).total_seconds()
-    except (TypeError, ValueError, OverflowError):
-        return 0.0
-    return min(max(wait_s, 0.0), MAX_RETRY_AFTER_S)
+            break
+    return Reply(response.status_code, headers, bytes(body))
 
 
 def _explain(error: Exception) -> str:
