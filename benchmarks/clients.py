@@ -7,9 +7,11 @@ in this process, on loopback UDP. Linux only, since memory is read from /proc.
 
 import argparse
 import multiprocessing
+import random
 import sys
 import tempfile
 import time
+from collections.abc import Hashable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -21,6 +23,7 @@ from tvws_device.gate import Gate
 from tvws_device.link import ClientLink, Credentials, Station, UdpTransport
 from tvws_device.paws import ApprovedDatabase
 from tvws_device.profile import Profile, create_profile, sign_profile
+from tvws_engine import Permit
 from tvws_radio import EMULATED_FRONT_END, Emulator, SystemClock
 from tvws_spec import Confirm, Event
 from tvws_spec.limits import Device
@@ -40,13 +43,22 @@ class Client:
     def __init__(self, profile: Profile) -> None:
         assert profile.link is not None
         self.verifications = 0
+        self.dice, self.via, self.utc = random.SystemRandom(), "udp", time.time
         self.transport = UdpTransport("127.0.0.1:0")
         self.gate = Gate(profile.settings, self, SystemClock().now)
-        self.station = Station(self.gate, Credentials.of(profile), self.transport)
+        self.station = Station(self.gate, Credentials.of(profile), self)
         ClientLink(self.station, profile.link)
 
     def write(self, event: Event) -> None:
         self.verifications += isinstance(event, Confirm)
+
+    def send(self, frame: bytes, to: Sequence[Hashable], announce: bool, _: Permit) -> bool:
+        return self.transport.send(frame, to, announce=announce)
+
+    def step(self) -> None:
+        while received := self.transport.receive(0):
+            self.station.hear(*received)
+        self.station.tick()
 
     def may_send_data(self) -> bool:
         return bool(self.gate.best(self.gate.now()))
@@ -64,8 +76,7 @@ def serve(clients: list[Client], seconds: float) -> int:
     while (now := time.monotonic()) < end:
         while time.monotonic() < now + SAMPLE_EVERY_S:
             for client in clients:
-                while client.station.step(0):
-                    pass
+                client.step()
             time.sleep(TICK_S)
         gaps += sum(not client.may_send_data() for client in clients)
     return gaps

@@ -25,6 +25,7 @@ COMMANDS = {
     "inspect": "show how a file is read",
     "report": "write the compliance dossier",
     "run": "run a device",
+    "status": "show what a running device may send, or why it is silent",
     "profile": "create, check and sign a device profile",
     "database": "serve a reference PAWS database for tests",
     "emulate": "serve an emulated radio module",

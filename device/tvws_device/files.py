@@ -2,6 +2,21 @@
 
 import os
 from pathlib import Path
+from typing import BinaryIO
+
+
+class Disk:
+    """Every way in which a device writes. A simulator's may be slow, full or torn."""
+
+    def append(self, file: BinaryIO, data: bytes) -> int:
+        """How many of the bytes were written."""
+        return file.write(data)
+
+    def sync(self, file: BinaryIO) -> None:
+        os.fsync(file.fileno())
+
+    def replace(self, path: Path, content: bytes) -> None:
+        write_atomically(path, content)
 
 
 def write_atomically(path: Path, content: bytes, *, mode: int = 0o644) -> None:

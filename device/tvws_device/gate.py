@@ -1,17 +1,16 @@
-"""The engine as a device's threads share it: one lock, one order of time, and a journal."""
+"""The engine as a device's parts share it: one order of time, one burst on the air, a journal."""
 
 import math
-import threading
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from typing import Protocol
+from collections.abc import Callable, Collection
+from typing import NamedTuple, Protocol
 
-from tvws_engine import Advice, Allowance, Engine, Permit, Refusal
+from tvws_engine import Advice, Allowance, Engine, Permit, Reason, Refusal
 from tvws_spec import (
     Event,
     Grant,
     Position,
     PositionLost,
+    Revoke,
     Settings,
     Sleep,
     Stop,
@@ -24,6 +23,17 @@ from tvws_spec.limits import ACCURACY_M
 from tvws_spec.parameters import overlapping
 
 _SHORTEST_SLEEP_S = 1.0
+_DID_NOT_LEAVE = Refusal((Reason((), "the frame did not leave"),))
+
+
+class Carrier(NamedTuple):
+    """What takes a link frame in place of the antenna."""
+
+    via: str
+    send: Callable[[Permit], bool]
+    """Whether it left."""
+    events: tuple[Event, ...]
+    """What has happened if it did."""
 
 
 class Record(Protocol):
@@ -31,7 +41,7 @@ class Record(Protocol):
 
 
 class Gate:
-    """Nothing slow happens under its lock, so no source of events can hold up another's stop.
+    """It never waits, so no source of events can hold up another's stop.
 
     The journal gets every event and every answer to `ask`, with the very times that the engine
     got. That is why it replays to the same decisions.
@@ -51,36 +61,37 @@ class Gate:
         self.now = now
         self.silence: Callable[[], None] = lambda: None
         """Called at once when a burst loses its permit."""
-        self.air = threading.Lock()
-        """Held from `ask` to `release`, since a new permit would end the one before."""
         self.position: Position | None = None
         """The fix that the engine holds."""
         self.fix_stale_at: float | None = None
-        """When a mode II fix lapses, even if the receiver's thread is not there to say so."""
+        """When a mode II fix lapses, even if the receiver is not there to say so."""
+        self.master_lost_at: float | None = None
+        """When a client has missed too many beacons, even if its link is not there to say so."""
         plan = usable_channels(aso=settings.aso, imt=settings.imt)
         self._plan = [number for number in plan if channels is None or number in channels]
         self._suspended_s, self._slept_s = suspended_s, suspended_s()
         self._engine, self._journal = Engine(settings), journal
-        self._lock = threading.RLock()
         self._latest = -math.inf
         self._permit: Permit | None = None
         self._grant: Grant | None = None
         self._channel: int | None = None
         self._closed = False
 
-    @contextmanager
-    def moment(self) -> Iterator[float]:
-        """The time now, with other threads kept out so that it can be used more than once."""
-        with self._lock:
-            yield self._in_order(self.now())
+    def moment(self) -> float:
+        """The time now, once all that was due by then has been fed."""
+        return self._in_order(self.now())
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a burst has the air. A new permit would end it."""
+        return self._permit is not None
 
     def feed(self, event: Event) -> Position | None:
         """Tell the engine and the journal, and return the fix now held."""
-        with self._lock:
-            if (t := self._in_order(event.t)) != event.t:
-                event = event.model_copy(update={"t": t})
-            self._tell(event)
-            return self.position
+        if (t := self._in_order(event.t)) != event.t:
+            event = event.model_copy(update={"t": t})
+        self._tell(event)
+        return self.position
 
     def ask(
         self,
@@ -90,54 +101,65 @@ class Gate:
         psd_dbm: float,
         duration_s: float,
         purpose: Purpose,
+        carrier: Carrier | None = None,
     ) -> Permit | Refusal:
-        """As `Engine.ask`. A permit is returned only once it is in the journal."""
-        with self._lock:
-            t = self._in_order(t)
-            answer = self._engine.ask(t, channels, eirp_dbm, psd_dbm, duration_s, purpose)
-            if isinstance(answer, Permit):
-                if self._permit:
-                    self.silence()
-                    self._end_burst(t)
-                self._permit = answer
-            wish = Transmit(
-                t=t,
-                channels=channels,
-                eirp_dbm=eirp_dbm,
-                psd_dbm=psd_dbm,
-                duration_s=duration_s,
-                purpose=purpose,
-                expect="permit" if answer else "deny",
-                sent=bool(answer),
-                note=None if answer else str(answer),
-            )
-            self._write(wish)
+        """As `Engine.ask`, with the answer in the journal.
+
+        A `carrier` is a burst that goes at once or never. It is journalled as it went, and its
+        permit is over on return.
+        """
+        t = self._in_order(t)
+        answer = self._engine.ask(t, channels, eirp_dbm, psd_dbm, duration_s, purpose)
+        sent, note = bool(answer), None if answer else str(answer)
+        if isinstance(answer, Permit):
+            if self._permit:
+                self.silence()
+                self._end_burst(t)
+            self._permit = answer
+            if carrier and not (self.holds(answer) and carrier.send(answer)):
+                sent, note = False, "it was permitted, but did not leave"
+        wish = Transmit(
+            t=t,
+            channels=channels,
+            eirp_dbm=eirp_dbm,
+            psd_dbm=psd_dbm,
+            duration_s=duration_s,
+            purpose=purpose,
+            expect="permit" if answer else "deny",
+            sent=sent,
+            note=note,
+            via=carrier and carrier.via,
+        )
+        self._write(wish)
+        if not (carrier and isinstance(answer, Permit)):
             return answer
+        for event in carrier.events if sent else ():
+            self._tell(event)
+        self.release(answer)
+        return answer if sent else _DID_NOT_LEAVE
 
     def holds(self, permit: Permit) -> bool:
         return not self._closed and self._engine.holds(permit)
 
-    def release(self, permit: Permit) -> None:
+    def release(self, permit: Permit, note: str | None = None) -> None:
         """The burst is over, whatever is left of its permit."""
-        with self.moment() as t:
-            if permit is self._permit:
-                self._engine.feed(Stop(t=t))
-                self._end_burst(t)
+        t = self.moment()
+        if permit is self._permit:
+            self._engine.feed(Stop(t=t))
+            self._end_burst(t, note)
 
     def most(self, t: float, channels: tuple[int, ...], purpose: Purpose) -> Allowance | Refusal:
-        with self._lock:
-            return self._engine.most(self._in_order(t), channels, purpose)
+        return self._engine.most(self._in_order(t), channels, purpose)
 
     def best(self, t: float, purpose: Purpose = "data") -> Allowance | Refusal:
         """The channel that allows most power. Until the next grant it stays the same one."""
-        with self._lock:
-            t = self._in_order(t)
-            # An order may be allowed on a withdrawn channel, which must not become the one in use.
-            if self._channel is None and self._grant is not None and purpose != "cease":
-                offers = [o for o in self._engine.offers(t, purpose) if o.channels[0] in self._plan]
-                if offers:
-                    self._channel = max(offers, key=lambda o: (o.eirp_dbm, o.channels)).channels[0]
-            return self._engine.most(t, (self.channel,), purpose)
+        t = self._in_order(t)
+        # An order may be allowed on a withdrawn channel, which must not become the one in use.
+        if self._channel is None and self._grant is not None and purpose != "cease":
+            offers = [o for o in self._engine.offers(t, purpose) if o.channels[0] in self._plan]
+            if offers:
+                self._channel = max(offers, key=lambda o: (o.eirp_dbm, o.channels)).channels[0]
+        return self._engine.most(t, (self.channel,), purpose)
 
     @property
     def channel(self) -> int:
@@ -148,12 +170,15 @@ class Gate:
         return next((n for n in self._plan if overlapping(pairs, n)), self._plan[-1])
 
     def share(self, t: float) -> Grant | Refusal:
-        with self._lock:
-            return self._engine.share(self._in_order(t))
+        return self._engine.share(self._in_order(t))
 
     def advice(self) -> Advice:
-        with self.moment() as t:
-            return self._engine.advice(t)
+        return self._engine.advice(self.moment())
+
+    @property
+    def deadline(self) -> float:
+        """When the parameters held run out, unless they are renewed."""
+        return self._engine._deadline()
 
     @property
     def state(self) -> str:
@@ -165,7 +190,7 @@ class Gate:
         self.silence()
 
     def _in_order(self, t: float) -> float:
-        # A thread may read the clock and then lose the race for the lock.
+        # A caller may have read the clock some time before its turn came.
         before, self._latest = self._latest, max(t, self._latest)
         if (slept_s := self._suspended_s()) > self._slept_s + _SHORTEST_SLEEP_S:
             self._slept_s, self._latest = slept_s, max(self._latest, self.now())
@@ -174,6 +199,9 @@ class Gate:
         if self.fix_stale_at is not None and self._latest > self.fix_stale_at:
             self.fix_stale_at = None
             self._tell(PositionLost(t=self._latest, note="the fix is stale"))
+        if self.master_lost_at is not None and self._latest > self.master_lost_at:
+            self.master_lost_at = None
+            self._tell(Revoke(t=self._latest, note="the master's beacons have stopped"))
         return self._latest
 
     def _tell(self, event: Event) -> None:
@@ -184,9 +212,9 @@ class Gate:
         self._write(event)
         self._follow(event)
 
-    def _end_burst(self, t: float) -> None:
+    def _end_burst(self, t: float, note: str | None = None) -> None:
         self._permit = None
-        self._write(Stop(t=t))
+        self._write(Stop(t=t, note=note))
 
     def _write(self, event: Event) -> None:
         try:

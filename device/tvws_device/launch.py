@@ -31,7 +31,7 @@ def run_device(
     `payload` is a file, or `-` for standard input; `socket` is a local socket to take it from
     instead. `transport` replaces UDP. Files or ports that cannot be used raise `InputError`.
     """
-    from tvws_device.controller import Device  # numpy and FFTW are slow to import
+    from tvws_device.controller.device import Device  # numpy and FFTW are slow to import
     from tvws_device.controller.payload import Payload
 
     if payload is not None and socket is not None:

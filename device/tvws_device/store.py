@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from tvws_device.files import write_atomically
+from tvws_device.files import Disk
 from tvws_spec import InputError, Location
 from tvws_spec.errors import quote
 from tvws_spec.events import Amount
@@ -57,14 +57,10 @@ def load_store(path: Path, device: str) -> Stored:
     return stored
 
 
-def save_store(path: Path, stored: Stored) -> None:
+def save_store(path: Path, stored: Stored, disk: Disk | None = None) -> None:
     fields = stored.model_dump(mode="json")
     text = json.dumps(fields | {"sha256": _digest(fields)}, indent=2)
-    try:
-        write_atomically(path, f"{text}\n".encode())
-    except OSError as error:
-        cause = f"cannot write the store: {(error.strerror or str(error)).lower()}"
-        raise InputError(cause, file=path) from None
+    (disk or Disk()).replace(path, f"{text}\n".encode())
 
 
 def particulars(*parts: Model) -> str:

@@ -114,6 +114,10 @@ class Engine:
         """What to do now, most urgent first, and when to call again."""
         return self._alone(self._advice, t) or _NO_ADVICE
 
+    def _deadline(self) -> float:
+        """For a status display: when the parameters held run out."""
+        return self._program.deadline(self._memory) / MICROSECONDS
+
     def _alone(self, call: Callable[..., _Answer], *arguments: object) -> _Answer | Refusal:
         """Make a call that no other overlaps, and turn whatever goes wrong into silence."""
         try:

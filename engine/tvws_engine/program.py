@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tvws_engine.answers import Reason
 from tvws_engine.model import Guard, Move, Table
+from tvws_engine.table.registers import deadline
 from tvws_spec import inputs as i
 from tvws_spec.events import Purpose
 from tvws_spec.language.evaluate import Compiler, substitution
@@ -168,6 +169,7 @@ class Program:
             output: Gate(guards, compiler, device) for output, guards in table.guards.items()
         }
         prompts = [prompt for prompt in table.prompts if device in prompt.devices]
+        self.deadline: Callable[[Memory], int] = compiler.value(deadline)
         self.actions = [prompt.action for prompt in prompts]
         self.prompts = compiler.value([e for p in prompts for e in (p.when, p.start)], [i.NOW])
 

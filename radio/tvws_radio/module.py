@@ -117,6 +117,17 @@ class Module:
             with suppress(ModuleError):  # `play` mutes the transceiver too, and reports the fault
                 interlock.cut()
 
+    def probe(self) -> None:
+        """Raise `ModuleError` unless both halves answer. Nothing is radiated."""
+        with self._busy:
+            if not self._entered:
+                raise ModuleError("the module is not open", file=self._transceiver_url)
+            try:
+                self._connected().mute()
+            except BaseException:
+                self._shut_down(reconnect=self._transceiver is not None)
+                raise
+
     # enforces: 6.1a, 6.1b
     def play(
         self,
@@ -252,11 +263,14 @@ class Module:
             self.clock.sleep_until(min(end, now + _WATCH_S))
         return Sent(burst, permit, start, self.clock.now(), going and end < until)
 
-    def _tuned_for(self, burst: Burst) -> Transceiver:
+    def _connected(self) -> Transceiver:
         """Returns with the switch confirmed open."""
         if self._interlock is not None and self._interlock.open_switch().epoch != self._epoch:
             self._disconnect()
-        transceiver = self._transceiver or self._connect()
+        return self._transceiver or self._connect()
+
+    def _tuned_for(self, burst: Burst) -> Transceiver:
+        transceiver = self._connected()
         tuning = Tuning(burst.centre_hz, burst.sample_rate_hz, burst.bandwidth_hz)
         transceiver.check_fits(tuning, _bytes_of(burst))
         transceiver.tune(tuning)

@@ -180,7 +180,9 @@ class Transmit(_Event):
     purpose: Purpose = "data"
     expect: Literal["permit", "deny"] | None = None
     sent: StrictBool = True
-    """False in a journal for a wish that the gate refused, which an audit then passes over."""
+    """False in a journal for what was refused or never left, which an audit then passes over."""
+    via: StrictStr | None = None
+    """What carried it in place of the antenna, such as `udp`."""
 
     @field_validator("channels")
     @staticmethod

@@ -9,7 +9,7 @@ from functools import cache
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from tvws_device import paws
-from tvws_device.controller import Device
+from tvws_device.controller.device import Device
 from tvws_device.controller.payload import Payload
 from tvws_device.database.certificates import Authority
 from tvws_device.journal import JournalReader
@@ -81,7 +81,7 @@ def replay(path):
     for _, e in timeline.events:
         if isinstance(e, Transmit):
             answer = engine.ask(e.t, e.channels, e.eirp_dbm, e.psd_dbm, e.duration_s, e.purpose)
-            assert bool(answer) == e.sent, (e, answer)
+            assert bool(answer) == (e.expect == "permit"), (e, answer)
             assert answer or str(answer) == e.note
             wishes += 1
         else:
@@ -96,6 +96,7 @@ class Running:
     state: object
 
     def events(self, kind=object):
+        wait_for(lambda: any(self.state.glob("journal/*.jsonl")), "the journal")
         return [e for e in journal_events(self.state / "journal") if isinstance(e, kind)]
 
     def sends_more(self):
@@ -104,7 +105,7 @@ class Running:
         assert not self.device.stop.is_set()
 
     def reaches(self, *states):
-        wait_for(lambda: self.device.gate.state in states, f"the state {states}")
+        wait_for(lambda: self.device.unit.gate.state in states, f"the state {states}")
 
 
 class Trickle(Payload):
@@ -119,11 +120,11 @@ class Trickle(Payload):
 
 
 @contextmanager
-def running(profile, *, payload=None, transport=None, timeout_s=30, **ports):
+def running(profile, *, payload=None, transport=None, timeout_s=30, disk=None, **ports):
     state = profile.path.parent / "state"
     policy = paws.Policy(timeout_s=timeout_s, first_retry_s=0.1, longest_retry_s=0.2)
     with Emulator() as emulator:
         owner = load_owner(owner_for(profile, emulator, **ports), profile)
-        parts = {"transport": transport, "policy": policy}
+        parts = {"transport": transport, "policy": policy, "disk": disk}
         with Device(profile, owner, state, payload or Trickle(), **parts) as device:
             yield Running(device, emulator, state)

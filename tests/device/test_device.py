@@ -1,12 +1,13 @@
 """Whole devices in this process: real TLS, UDP, serial ports and threads."""
 
+import errno
 import json
 import logging
 import os
+import socket
 import threading
 import time
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -16,9 +17,10 @@ from tvws_device.controller import whereabouts
 from tvws_device.controller.payload import Payload
 from tvws_device.database import Database, Scenario
 from tvws_device.database.scenario import Offer, Outage, RegistrationRules
+from tvws_device.files import Disk
 from tvws_device.gnss import write_epoch
-from tvws_device.journal import JournalError
 from tvws_device.link import MasterLink, UdpTransport
+from tvws_radio import Emulator, Module, ModuleError
 from tvws_radio.burst import payload_capacity
 from tvws_spec import (
     Connect,
@@ -169,7 +171,7 @@ def test_a_fixed_device_registers_through_another(tmp_path, database):
     ours = UdpTransport("127.0.0.1:0", [theirs.address])
     change(database, outage=(Outage(),))
     with running(far, transport=theirs) as remote:
-        remote.device._updates._client.close()  # from now on it reaches no database by itself
+        remote.device._couriers["database"].close()  # from now on it reaches no database by itself
         wait_for(lambda: len(remote.events(Connect)) > 2)
         change(database, outage=())
         with running(near, transport=ours):
@@ -206,15 +208,117 @@ def test_a_wall_clock_jump_neither_extends_nor_ends_the_parameters(tmp_path, mon
     assert not bursts_between(unit, unit.events(Grant)[-1].t + 2)
 
 
-def test_a_full_disk_stops_transmission(tmp_path, database):
-    profile = signed_profile(tmp_path, "fixed", [database.approved()])
-    with pytest.raises(JournalError, match="cannot write"), running(profile) as unit:
+class Troubled(Disk):
+    delay_s, is_full = 0.0, False
+
+    def append(self, file, data):
+        time.sleep(self.delay_s)
+        if self.is_full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return super().append(file, data)
+
+
+@contextmanager
+def pair(tmp_path, database, disk=None):
+    """A master with a client that is sending. The client would outlast a minute of silence."""
+    master = signed_profile(tmp_path / "m", "fixed", [database.approved()], poll_s=0.3, link=QUICK)
+    client = signed_profile(tmp_path / "c", "mode1", link={"beacon_s": 20})
+    theirs = UdpTransport("127.0.0.1:0")
+    ours = UdpTransport("127.0.0.1:0", [theirs.address])
+    with (
+        running(client, transport=theirs, link=theirs.address) as slave,
+        running(master, transport=ours, disk=disk) as boss,
+    ):
+        slave.sends_more()
+        yield boss, slave
+
+
+def silent_because(unit):
+    return "; ".join(unit.device.status()["silent_because"])
+
+
+def test_a_full_disk_means_silence_only_until_there_is_room(tmp_path, database, tvws):
+    profile, disk = signed_profile(tmp_path, "fixed", [database.approved()]), Troubled()
+    with running(profile, disk=disk) as unit:
         unit.sends_more()
-        with unit.device.gate.moment(), Path("/dev/full").open("wb") as full:
-            os.dup2(full.fileno(), unit.device.journal._file.fileno())
-        assert unit.device.stop.wait(90)
-    assert len(unit.emulator.bursts) <= sum(e.sent for e in unit.events(Transmit))
-    assert not unit.emulator.radiating
+        disk.is_full = True
+        wait_for(lambda: "no space left" in silent_because(unit))
+        assert len(unit.emulator.bursts) <= sum(e.sent for e in unit.events(Transmit))
+        disk.is_full = False
+        unit.sends_more()
+    assert tvws("audit", unit.state, "--json").json["chain"]["status"] == "intact"
+
+
+@pytest.mark.clause("6.1.3.2")
+@pytest.mark.parametrize("trouble", [{"delay_s": 0.15}, {"is_full": True}], ids=["slow", "full"])
+def test_a_bad_disk_never_costs_the_cease_order(tmp_path, database, trouble):
+    with pair(tmp_path, database, disk := Troubled()) as (boss, slave):
+        vars(disk).update(trouble)
+        database.revoke()
+        slave.reaches("ceased")
+        disk.is_full = False
+    assert slave.events(Revoke)[-1].note == "cease order"
+    assert [(e.sent, e.via) for e in boss.events(Transmit) if e.purpose == "cease"] == [
+        (True, "udp")
+    ]
+
+
+def test_a_master_whose_radio_is_dead_says_so_and_serves_no_client(tmp_path, database, monkeypatch):
+    with pair(tmp_path, database) as (boss, slave), monkeypatch.context() as patch:
+        module = boss.device.sender._module
+
+        def dead(*_):
+            raise ModuleError("it is unplugged")
+
+        for method in ("play", "probe"):
+            patch.setattr(module, method, dead)
+        slave.reaches("ceased")
+        assert "the radio has failed: it is unplugged" in silent_because(boss)
+        assert boss.device.status()["clients"] == []
+        patch.undo()
+        slave.reaches("operating")
+
+
+def test_a_probe_finds_a_module_that_has_gone():
+    with ExitStack() as plugged:
+        emulator = plugged.enter_context(Emulator())
+        module = Module(emulator.transceiver_url, emulator.interlock_url, None, timeout_s=0.2)
+        module.__enter__()
+        module.probe()
+        assert not emulator.emissions
+    with pytest.raises(ModuleError):
+        module.probe()
+
+
+def test_status_tells_of_a_running_device_and_of_none(tmp_path, database, tvws):
+    folder = tmp_path / ("deep" * 30)  # too long a path for a socket
+    with pair(folder, database) as (boss, slave):
+        shown = tvws("status", "--state", boss.state, "--json").json
+        assert (shown["state"], shown["channels"], shown["silent_because"]) == (
+            "operating",
+            [42],
+            [],
+        )
+        assert (shown["eirp_dbm"], len(shown["clients"])) == (21.7, 1)
+        assert 21_000 < shown["deadline_s"] <= 21_600
+        assert "up to 21.7 dBm" in tvws("status", "--state", boss.state).out
+        database.revoke()
+        slave.reaches("ceased")
+        assert "silent    6.1.4.2" in tvws("status", "--state", slave.state).out
+    stopped = tvws("status", "--state", boss.state, "--json")
+    assert (stopped.status, stopped.json["state"]) == (3, "stopped")
+    assert tvws("status", "--state", tmp_path / "absent").status == 2
+
+
+def test_the_service_manager_hears_of_readiness_and_of_life(tmp_path, database, monkeypatch):
+    name = f"tvws-test-{os.getpid()}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(f"\0{name}")
+        manager.settimeout(90)
+        monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+        with running(signed_profile(tmp_path, "fixed", [database.approved()])):
+            heard = [manager.recv(99) for _ in range(3)]
+    assert sorted(heard) == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 def test_a_file_is_sent_whole_and_then_the_device_stops(tmp_path, database):

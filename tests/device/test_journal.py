@@ -1,10 +1,13 @@
+import errno
 import json
-import sys
 
 import pytest
 
-from tvws_device.journal import Journal, JournalError, JournalReader
+from tvws_device.files import Disk
+from tvws_device.journal import Journal, JournalReader
+from tvws_device.journal.chronicle import Lines
 from tvws_device.journal.layout import segment_paths
+from tvws_device.journal.shelf import Shelf
 from tvws_spec import (
     Connect,
     EdgePair,
@@ -215,14 +218,58 @@ def test_a_journal_that_cannot_be_continued_is_kept_aside(folder, caplog, why):
     assert "journal-1" in caplog.text
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
-def test_a_full_disk_is_an_error_from_then_on(folder):
-    journal = begun(folder, MODE2, 0)
-    healthy = journal._file
-    with open("/dev/full", "wb", buffering=0) as journal._file:  # noqa: PTH123 (a device)
-        with pytest.raises(JournalError, match="no space left"):
-            journal.write(burst(1))
-        journal._file = healthy
-    with pytest.raises(JournalError):
-        journal.write(burst(2))
-    journal.close()
+def test_an_audit_tells_of_a_broken_chain_that_a_restart_set_aside(folder, tvws):
+    record(folder)
+    edit(segment_paths(folder)[0], lambda lines: lines.pop(3))
+    record(folder)
+    record(folder, settings=Settings(device="mode2", imt=False))
+    for path in (folder, folder.parent):
+        result = tvws("audit", path, "--json")
+        assert [aside["chain"]["status"] for aside in result.json["set_aside"]] == [
+            "broken",
+            "intact",
+        ]
+        assert (result.status, result.json["chain"]["status"]) == (1, "intact")
+    assert "journal-1" in tvws("audit", folder).out
+
+
+class SmallDisk(Disk):
+    def __init__(self, root, size):
+        self.root, self.size = root, size
+
+    def _free(self, least):
+        free = self.size - sum(path.stat().st_size for path in self.root.rglob("*.jsonl"))
+        if free < least:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return free
+
+    def append(self, file, data):
+        return file.write(data[: self._free(1)])
+
+    def replace(self, path, content):
+        self._free(len(content))
+        super().replace(path, content)
+
+
+def test_a_full_disk_costs_the_oldest_files_and_then_waits_without_losing_a_byte(folder):
+    record(folder, file_bytes=1000)
+    record(folder, file_bytes=1000, settings=Settings(device="fixed"))
+    used = sum(path.stat().st_size for path in folder.parent.rglob("*.jsonl"))
+    disk, line = SmallDisk(folder.parent, used), b"x" * 999 + b"\n"
+    shelf = Shelf(folder, disk=disk)
+    shelf.put(Lines(line, shelf.resume(Settings(device="fixed")).segment + 1))
+    assert not (folder.with_name("journal-1") / "00000001.jsonl").exists()
+    assert (folder / "00000001.jsonl").exists()
+    with pytest.raises(OSError, match="No space"):
+        shelf.put(Lines(line * 100))
+    assert [path.name for path in folder.parent.iterdir()] == ["journal"]
+    disk.size *= 100
+    shelf.put(Lines(line * 100))
+    shelf.close()
+    assert [path.read_bytes() for path in segment_paths(folder)] == [line * 101]
+
+
+def test_set_aside_folders_count_towards_the_size(folder):
+    record(folder, bursts=100, settings=Settings(device="fixed"))
+    record(folder, bursts=100, file_bytes=1000, keep_bytes=10_000)
+    assert not folder.with_name("journal-1").exists()

@@ -1,7 +1,6 @@
 """The link between real engines, in simulated time, with the test as the medium."""
 
 import random
-from collections import deque
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -46,30 +45,31 @@ class Node:
 
     def __init__(self, world, profile, *, start=0.0, rate=1.0, utc_error_s=0.0):
         self.world, self.profile, self.utc_error_s = world, profile, utc_error_s
-        self.events, self.inbox, self.outbox = [], deque(), []
+        self.events, self.outbox = [], []
         self.gate = Gate(profile.settings, self, lambda: start + world.t * rate)
         self.credentials = Credentials.of(profile)
-        self.station = Station(
-            self.gate, self.credentials, self, utc=lambda: 2e9 + world.t + self.utc_error_s
-        )
+        self.dice, self.via, self.can_send = random.SystemRandom(), "test", True
+        self.station = Station(self.gate, self.credentials, self)
         role = ClientLink if profile.settings.device == "mode1" else MasterLink
         self.link = role(self.station, profile.link)
 
     def write(self, event):
         self.events.append(event)
 
-    def send(self, frame, to, *, announce):
-        assert self.gate.holds(self.gate._permit)
-        self.outbox.append(frame)
+    def utc(self):
+        return 2e9 + self.world.t + self.utc_error_s
 
-    def receive(self, timeout_s):
-        return (self.inbox.popleft(), "somewhere") if self.inbox else None
+    def send(self, frame, to, announce, permit):
+        assert self.gate.holds(permit)
+        self.outbox += [frame] * self.can_send
+        return self.can_send
 
     def step(self, *frames):
         """Hear these frames, and return those sent."""
-        self.inbox += frames
-        while self.station.step(0):
-            pass
+        self.station.tick()
+        for frame in frames:
+            self.station.hear(frame, "somewhere")
+            self.station.tick()
         sent, self.outbox = self.outbox, []
         return sent
 
@@ -172,13 +172,51 @@ def test_the_cease_order_stops_the_client_and_no_replay_revives_it(verified):
 
 
 @pytest.mark.clause("6.1.3.2", "6.1.4.3")
-def test_after_a_lost_cease_order_the_client_stops_within_a_minute(verified):
+def test_after_a_lost_cease_order_the_client_stops_at_the_fifth_missed_beacon(verified):
+    verified.run(STEP_S)
     verified.master.revoke()
-    verified.run(30, lambda kind: False)
+    verified.run(9.5, lambda kind: False)
     assert verified.client.may_send_data
     verified.client.step(*verified.heard)
-    verified.run(30, lambda kind: False)
-    assert "6.1.4.3" in verified.client.gate.best(verified.client.gate.now()).clauses
+    verified.t += 0.75  # with no tick, as if its link had stalled
+    assert "6.1.4.2" in verified.client.gate.best(verified.client.gate.now()).clauses
+
+
+def test_beacons_that_were_held_up_do_not_keep_a_client_going(verified):
+    held_up = []
+    for _ in range(4):
+        verified.t += 2
+        held_up += verified.master.step()
+    verified.t += 1.5
+    verified.client.step(held_up[0])
+    verified.t += 7
+    assert not verified.client.may_send_data
+
+
+def test_a_frame_that_never_left_is_not_journalled_as_sent(verified):
+    master = verified.master
+    master.can_send, shares = False, len(master.of(Share))
+    verified.run(3)
+    master.revoke()
+    verified.run(STEP_S)
+    order = master.of(Transmit)[-1]
+    assert (order.purpose, order.expect, order.sent, order.via) == (
+        "cease",
+        "permit",
+        False,
+        "test",
+    )
+    assert len(master.of(Share)) == shares
+    assert master.link.clients
+
+
+def test_a_client_whose_clock_was_fast_joins_once_it_is_corrected(profiles):
+    world = World(profiles, client={"utc_error_s": 120})
+    world.run(20)
+    assert not world.client.events
+    world.client.utc_error_s = 0
+    world.run(8)
+    assert world.client.may_send_data
 
 
 @pytest.mark.clause("6.1.3.3")
@@ -366,7 +404,7 @@ def test_the_client_is_fed_only_what_the_proof_of_the_pair_assumes(profiles, see
 def test_a_master_keeps_a_hundred_clients_verified_and_forgets_them_when_they_go(world, tmp_path):
     master, up = world.master, []
     clients = [Node(world, signed_profile(tmp_path / str(n), "mode1")) for n in range(100)]
-    for world.t in (0, 0.1, 0.2, 45, 45.1, 100):
+    for world.t in (0, 0.1, 0.2, *range(8, 100, 8)):
         master.report()
         down = master.step(*up)
         beacons = [frame for frame in down if b'"beacon"' in frame]

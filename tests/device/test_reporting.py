@@ -1,15 +1,19 @@
 """A client is cleared only once the database is known to have heard of it."""
 
+from contextlib import closing
+from random import Random
 from types import SimpleNamespace
 
 import pytest
 
 from tests.device.bench import signed_profile
 from tests.device.paws.helpers import HERE, IDENTITY, PATIENT, SITE, error, http, result, scripted
-from tvws_device import paws
 from tvws_device.controller.updates import Updates
 from tvws_device.gate import Gate
 from tvws_device.link.relay import pass_on
+from tvws_device.paws.https import Courier
+from tvws_device.paws.negotiator import Negotiator
+from tvws_device.paws.steps import Wait
 from tvws_device.store import Fix, particulars
 from tvws_radio import SimulatedClock
 from tvws_spec import Settings
@@ -32,6 +36,16 @@ databases = pytest.mark.parametrize(
 )
 
 
+def run(job, server, is_over=lambda: False):
+    with closing(Courier([server.approved()])) as courier:
+        reply = None
+        try:
+            while not (isinstance(step := job.send(reply), Wait) and is_over()):
+                reply = None if isinstance(step, Wait) else courier.deliver(step)
+        except StopIteration as end:
+            return end.value
+
+
 class Master:
     """A link with one new client, whose updates run for some seconds of a simulated clock."""
 
@@ -43,7 +57,8 @@ class Master:
         gate = Gate(profile.settings, SimpleNamespace(write=lambda _: None), self.clock.now)
         gate.feed(HERE)
         whereabouts = SimpleNamespace(is_unregistered=lambda _: False)
-        Updates(gate, profile, SITE, whereabouts, (self, None), PATIENT).run(self)
+        updates = Updates(gate, profile, SITE, whereabouts, (self, None), PATIENT, Random(0))
+        run(updates.run(), server, self.wait)
 
     @property
     def has_unreported(self):
@@ -52,8 +67,8 @@ class Master:
     def reported(self, clients, rejected):
         self.verdicts |= {name: name not in rejected for name in clients}
 
-    def wait(self, seconds):
-        self.clock.sleep_until(self.clock.now() + seconds)
+    def wait(self):
+        self.clock.sleep_until(self.clock.now() + 0.05)
         return self.clock.now() > self.seconds
 
 
@@ -72,7 +87,7 @@ def test_a_device_that_passes_a_request_on_says_if_the_clients_were_reported(scr
 
     def connect(_, shared):
         settings = Settings(device="fixed")
-        return paws.Client(settings, IDENTITY, shared, SITE, policy=PATIENT, clock=now)
+        return Negotiator(settings, IDENTITY, shared, SITE, policy=PATIENT, now=now, dice=Random(0))
 
     with scripted(**script) as server:
         ask = SimpleNamespace(
@@ -82,7 +97,7 @@ def test_a_device_that_passes_a_request_on_says_if_the_clients_were_reported(scr
             registers=True,
             clients=(CLIENT,),
         )
-        fields = pass_on(ask, [server.approved()], connect, now)
+        fields = run(pass_on(ask, [server.approved()], connect, now), server)
     assert (fields["status"], fields["clients_reported"]) == ("granted", is_cleared)
     if not script:
         assert server.params("notifySpectrumUse")[-1]["deviceDesc"]["serialNumber"] == "7"

@@ -1,5 +1,1 @@
-"""The running device: a thread for each thing that can be slow, all around one gate."""
-
-from tvws_device.controller.device import Device
-
-__all__ = ["Device"]
+"""A device: its logic in `unit.py`, and in `device.py` the threads and ports that run it."""

@@ -1,43 +1,42 @@
-"""Starts a device's parts, watches over them, and mutes the radio however they end."""
+"""A `Unit` on a real host: a thread for each thing that can be slow, and one lock around the logic.
+
+No thread waits for a port, a peer or the disk while it holds the lock, so none can delay a stop.
+"""
 
 import logging
-import math
 import os
+import queue
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from tvws_device import paws
-from tvws_device.controller.clock import DeviceClock
+from tvws_device import paws, status
+from tvws_device.controller.keeper import Keeper, unwritable
 from tvws_device.controller.payload import Payload
 from tvws_device.controller.sender import Sender
-from tvws_device.controller.updates import Updates
-from tvws_device.controller.whereabouts import Whereabouts
-from tvws_device.gate import Gate
-from tvws_device.journal import Journal, JournalError
-from tvws_device.link import (
-    ClientLink,
-    Credentials,
-    MasterLink,
-    Relay,
-    Station,
-    Transport,
-    UdpTransport,
-)
+from tvws_device.controller.system import DeviceClock, System
+from tvws_device.controller.unit import Unit
+from tvws_device.files import Disk
+from tvws_device.gnss import Receiver
+from tvws_device.link.frames import Credentials
+from tvws_device.link.transport import Transport, UdpTransport
 from tvws_device.owner import OwnerFile
+from tvws_device.paws.https import Courier
+from tvws_device.paws.steps import NoAnswerError, Post, Reply
 from tvws_device.profile import Profile
-from tvws_engine import Refusal
-from tvws_radio import Module
+from tvws_radio import Module, SystemClock
 from tvws_spec import InputError
-from tvws_spec.errors import printable
 
 _TICK_S = 0.05
 _SYNC_S = 1.0
+_WATCHDOG_S = 1.0
+_HANG_UP_S = 1.0
 _JOIN_S = 10.0
 
 log = logging.getLogger("tvws.device")
@@ -59,51 +58,41 @@ class Device:
         *,
         transport: Transport | None = None,
         policy: paws.Policy | None = None,
+        disk: Disk | None = None,
     ) -> None:
         self.stop = threading.Event()
+        self.lock = threading.Condition()
         self._profile, self._owner, self._state, self._payload = profile, owner, state, payload
-        self._transport = transport
-        poll_s, usual = profile.poll_s or math.inf, paws.Policy()
-        self._policy = policy or paws.Policy(
-            first_retry_s=min(usual.first_retry_s, poll_s),
-            longest_retry_s=min(usual.longest_retry_s, poll_s),
-        )
+        self._transport, self._policy = transport, policy
+        self._keeper = Keeper(state, profile, disk)
+        self._couriers: dict[str, Courier] = {}
         self._threads: list[threading.Thread] = []
         self._failures: list[BaseException] = []
-        self._master: MasterLink | None = None
-        self._updates: Updates | None = None
-        self._standing: object = None
+        self._all_said = threading.Event()
+        self._watchdog_at = 0.0
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             jobs = self._assemble(stack)
+            writer = self._spawn("disk", self._write)
+            stack.callback(self._close_journal, writer)
             stack.callback(self._wind_down)
-            for name, job in jobs.items():
-                thread = threading.Thread(target=self._guard, args=[job], name=name, daemon=True)
-                thread.start()
-                self._threads.append(thread)
+            self._threads = [self._spawn(name, job) for name, job in jobs.items()]
             self._stack = stack.pop_all()
+        status.tell_systemd("READY=1")
         return self
 
     def __exit__(self, *_: object) -> None:
+        status.tell_systemd("STOPPING=1")
         self._stack.close()
         if self._failures:
             raise self._failures[0]
 
     def _assemble(self, stack: ExitStack) -> dict[str, Callable[[], None]]:
-        profile, ports, stop = self._profile, self._owner.ports, self.stop
+        profile, ports = self._profile, self._owner.ports
         _claim(self._state, stack)
-        whereabouts = Whereabouts(profile, self._owner, self._state / "store.json")
-        clock = DeviceClock()
-        self.journal = Journal(self._state / "journal", profile.settings, clock.now())
-        clock.offset_s = self.journal.clock_offset_s
-        self.gate = gate = Gate(
-            profile.settings,
-            self.journal,
-            clock.now,
-            channels=profile.module.channels,
-            suspended_s=clock.suspended_s,
-        )
+        memory = self._keeper.open(SystemClock().now())
+        clock = DeviceClock(memory.clock_offset_s)
         assert ports.radio is not None
         module = Module(
             ports.radio,
@@ -114,103 +103,169 @@ class Device:
             clock=clock,
         )
         log.info("connecting to the module, to mute it")
-        gate.silence = stack.enter_context(module).silence
-        self.sender = Sender(gate, module, profile.module, stack.enter_context(self._payload))
+        stack.enter_context(module)
+        stack.enter_context(self._payload)
+        transport = self._open_link(stack)
+        self._host = System(clock, self._keeper, transport, module.silence)
+        credentials = Credentials.of(profile) if transport else None
+        self.unit = Unit(profile, self._owner, memory, self._host, credentials, self._policy)
+        self.sender = Sender(self.unit, self.lock, module, profile.module, self._payload)
         jobs: dict[str, Callable[[], None]] = {
-            "watch": partial(self._every, _TICK_S, self._watch),
-            "journal": partial(self._every, _SYNC_S, self.journal.sync),
-            "radio": partial(self.sender.run, stop),
+            "tick": partial(self._repeat, self._tick, _TICK_S),
+            "radio": partial(self.sender.run, self.stop),
         }
-        station, relay = self._join_link(stack)
-        if station:
-            jobs["link"] = partial(self._every, 0, partial(station.step, _TICK_S))
+        if transport:
+            jobs["link"] = partial(self._repeat, partial(self._listen, transport))
         if ports.gnss:
-            jobs["position"] = partial(whereabouts.follow, gate, ports.gnss, stop)
-        if profile.settings.device != "mode1":
-            link, reported = (self._master, relay), self._owner.reported
-            self._updates = Updates(gate, profile, reported, whereabouts, link, self._policy)
-            jobs["database"] = partial(self._updates.run, stop)
-            if self._master and relay:
-                jobs["relay"] = partial(self._updates.serve, self._master, stop)
-        self.journal.begin(clock.now() - clock.offset_s)
-        stack.callback(self._close_journal)
-        whereabouts.start(gate)
-        name = printable(profile.identity.unique_id)
-        log.info("%s device %s starts, with its radio muted", profile.settings.device, name)
+            jobs["position"] = partial(self._locate, ports.gnss, clock)
+        for name in self.unit.jobs:
+            self._couriers[name] = self._courier()
+            jobs[name] = partial(self._repeat, partial(self._carry, name, self._host.posts[name]))
+        if listener := status.listen(self._state, stack):
+            jobs["status"] = partial(
+                self._repeat, partial(status.answer, listener, _TICK_S, self.status)
+            )
+        self.unit.start()
         return jobs
 
-    def _join_link(self, stack: ExitStack) -> tuple[Station | None, Relay | None]:
-        profile, ports, transport = self._profile, self._owner.ports, self._transport
+    def status(self) -> dict[str, Any]:
+        with self.lock:
+            return self.unit.status()
+
+    def _open_link(self, stack: ExitStack) -> Transport | None:
+        ports, transport = self._owner.ports, self._transport
         if transport is None and ports.link:
             transport = UdpTransport(ports.link, ports.announce or ())
             log.info("the link listens on %s", transport.address)
-        if transport is None:
-            return None, None
-        stack.callback(transport.close)
-        credentials, eirp_dbm = Credentials.of(profile), profile.module.eirp_dbm
-        assert profile.link is not None
-        station = Station(self.gate, credentials, transport, eirp_dbm=eirp_dbm)
-        if profile.settings.device == "mode1":
-            ClientLink(station, profile.link)
-            return station, None
-        self._master = MasterLink(station, profile.link)
-        is_fixed = profile.settings.device == "fixed"
-        return station, Relay(station, profile, self._owner.reported) if is_fixed else None
+        if transport is not None:
+            stack.callback(transport.close)
+        return transport
 
-    def _every(self, period_s: float, step: Callable[[], object]) -> None:
-        while not self.stop.wait(period_s):
+    def _courier(self) -> Courier:
+        certificate, beside = self._profile.client_certificate, self._profile.beside
+        if certificate:
+            certificate = paws.ClientCertificate(
+                certificate_file=beside(certificate.certificate_file),
+                key_file=certificate.key_file and beside(certificate.key_file),
+            )
+        return Courier(self._profile.databases, certificate)
+
+    def _spawn(self, name: str, job: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                job()
+            except BaseException as error:
+                self._failures.append(error)
+                self.unit.gate.close()
+                self.stop.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _repeat(self, step: Callable[[], object], pause_s: float = 0.0) -> None:
+        while not self.stop.wait(pause_s):
             step()
 
-    def _watch(self) -> None:
-        """This thread waits for no port and no peer, so the cease order is never late."""
-        if self._master:
-            self._master.order_cease_if_due()
-        most = self.gate.best(self.gate.now())
-        if self.gate.state == "fault":
-            raise RuntimeError(str(most))
-        standing = most.clauses if isinstance(most, Refusal) else (most.channels, most.eirp_dbm)
-        if standing == self._standing:
-            return
-        self._standing = standing
-        if isinstance(most, Refusal):
-            is_lost = self.gate.position is None and self.gate.settings.device != "mode1"
-            log.info("silent: %s%s", most, "; it is waiting for a position" if is_lost else "")
-        else:
-            figures = most.channels[0], most.eirp_dbm, most.limited_by
-            log.info("may transmit on channel %d at up to %.2f dBm (%s)", *figures)
+    def _tick(self) -> None:
+        with self.lock:
+            self.unit.tick()
+            self.lock.notify_all()
+        if (now := time.monotonic()) >= self._watchdog_at:
+            self._watchdog_at = now + _WATCHDOG_S
+            status.tell_systemd("WATCHDOG=1")
 
-    def _guard(self, job: Callable[[], None]) -> None:
+    def _listen(self, transport: Transport) -> None:
+        if received := transport.receive(_TICK_S):
+            with self.lock:
+                self.unit.heard(*received)
+
+    def _locate(self, port: str, clock: DeviceClock) -> None:
+        use = self._profile.module
+        with Receiver(
+            port, baudrate=use.gnss_baud, clock=clock.now, range_error_m=use.gnss_range_error_m
+        ) as receiver:
+            while not self.stop.wait(_TICK_S):
+                events = receiver.poll()
+                with self.lock:
+                    self.unit.located(events, receiver)
+
+    def _carry(self, job: str, posts: "queue.SimpleQueue[Post | None]") -> None:
+        courier = self._couriers[job]
         try:
-            job()
-        except BaseException as error:
-            self._failures.append(error)
-            self.gate.close()
-            self.stop.set()
+            post = posts.get(timeout=_HANG_UP_S)
+        except queue.Empty:
+            courier.hang_up()
+            return
+        if post is None:
+            return
+        if authenticated := post.authenticated:
+            post = replace(post, authenticated=partial(self._locked, authenticated))
+        reply: Reply | NoAnswerError
+        try:
+            reply = courier.deliver(post)
+        except NoAnswerError as error:
+            reply = error
+        if not self.stop.is_set():
+            self._locked(partial(self.unit.replied, job, reply))
+
+    def _locked(self, call: Callable[[], None]) -> None:
+        with self.lock:
+            call()
+
+    def _write(self) -> None:
+        """A disk that fails is tried again, so the device resumes by itself when it mends."""
+        keeper, has_records, sync_at = self._keeper, self._host.has_records, 0.0
+        while True:
+            has_records.clear()
+            is_last = self._all_said.is_set()
+            try:
+                if time.monotonic() >= sync_at:
+                    keeper.shelf.sync()
+                    sync_at = time.monotonic() + _SYNC_S
+                if keeper.has_work:
+                    self._kept(keeper.write())
+                elif is_last:
+                    return keeper.shelf.sync()
+                else:
+                    has_records.wait(_SYNC_S)
+            except OSError as error:
+                if is_last:
+                    raise InputError(unwritable(error), file=keeper.shelf.folder) from None
+                self._kept(0, unwritable(error))
+                self._all_said.wait(_SYNC_S)
+
+    def _kept(self, records: int, problem: str | None = None) -> None:
+        with self.lock:
+            self.unit.kept(records, problem)
+            self.lock.notify_all()
 
     def _wind_down(self) -> None:
         self.stop.set()
         try:
-            self.gate.silence()
-            if self._master and not self._failures:
-                self._master.order_cease_if_due(leaving=True)
+            with self.lock:
+                self.unit.stop(orderly=not self._failures)
+                self.lock.notify_all()
         finally:
-            self.gate.close()
-            if self._updates:
-                self._updates.close()
+            for job, courier in self._couriers.items():
+                courier.close()
+                self._host.posts[job].put(None)
             deadline = time.monotonic() + _JOIN_S
             for thread in self._threads:
                 thread.join(max(0, deadline - time.monotonic()))
 
-    def _close_journal(self) -> None:
-        try:
-            self.journal.close()
-        except JournalError as error:
-            self._failures.append(error)
-        else:
-            log.info(
-                "%d bytes of payload went out, in %d bursts", self.sender.bytes, self.sender.bursts
-            )
-            log.info("stopped; the journal ends at hash %s", self.journal.head)
+    def _close_journal(self, writer: threading.Thread) -> None:
+        self._all_said.set()
+        self._host.has_records.set()
+        writer.join(_JOIN_S)
+        sender, shelf = self.sender, self._keeper.shelf
+        if writer.is_alive():
+            self._failures.append(InputError("the disk does not answer", file=shelf.folder))
+            return
+        shelf.close()
+        if not self._keeper.has_work:
+            log.info("%d bytes of payload went out, in %d bursts", sender.bytes, sender.bursts)
+            log.info("stopped; the journal ends at hash %s", self.unit.journal.head)
 
 
 def _claim(state: Path, stack: ExitStack) -> None:

@@ -1,19 +1,18 @@
-"""Payload to the radio module, a burst at a time."""
+"""Payload to the radio module, a burst at a time, on a thread that may wait for the module."""
 
 import logging
 import threading
 
 from tvws_device.controller.payload import Payload
-from tvws_device.gate import Gate
+from tvws_device.controller.unit import Unit
 from tvws_device.profile.model import ModuleUse
 from tvws_engine import Allowance, Permit, Refusal
 from tvws_radio import Module, ModuleError, Sent, Transmitter
 from tvws_radio.burst import payload_capacity
 from tvws_spec.events import Purpose
 
+PROBE_EVERY_S = 1.0
 _WAIT_S = 0.05
-_AFTER_FAULT_S = 1.0
-_NOMINAL_DBM = (0.0, -18.0)  # what a wish is recorded as asking for, if no power is allowed at all
 
 log = logging.getLogger("tvws.radio")
 
@@ -21,10 +20,13 @@ log = logging.getLogger("tvws.radio")
 class _Turn:
     """The gate for one burst. It takes the air only when the burst is uploaded and ready."""
 
-    def __init__(self, gate: Gate) -> None:
-        self._gate, self.most, self.holds = gate, gate.most, gate.holds
-        self._answer: Permit | Refusal | None = None
-        self._has_air = False
+    def __init__(self, unit: Unit, lock: threading.Condition) -> None:
+        self._unit, self._lock, self.holds = unit, lock, unit.holds
+        self.permit: Permit | None = None
+
+    def most(self, t: float, channels: tuple[int, ...], purpose: Purpose) -> Allowance | Refusal:
+        with self._lock:
+            return self._unit.most(t, channels, purpose)
 
     def ask(
         self,
@@ -35,26 +37,30 @@ class _Turn:
         duration_s: float,
         purpose: Purpose,
     ) -> Permit | Refusal:
-        self._has_air = self._has_air or self._gate.air.acquire()
-        self._answer = self._gate.ask(t, channels, eirp_dbm, psd_dbm, duration_s, purpose)
-        return self._answer
-
-    def end(self) -> None:
-        try:
-            if isinstance(self._answer, Permit):
-                self._gate.release(self._answer)
-        finally:
-            if self._has_air:
-                self._gate.air.release()
+        unit = self._unit
+        with self._lock:
+            answer = unit.ask(t, channels, eirp_dbm, psd_dbm, duration_s, purpose)
+            if isinstance(answer, Permit):
+                self.permit = answer
+                self._lock.wait_for(lambda: not unit.is_pending(answer), duration_s)
+        return answer
 
 
 class Sender:
     """A burst that is refused or cut short is sent again, so no payload is lost."""
 
-    def __init__(self, gate: Gate, module: Module, use: ModuleUse, payload: Payload) -> None:
-        self._gate, self._module, self._use, self._payload = gate, module, use, payload
-        self._refused_for: tuple[str, ...] | None = None
+    def __init__(
+        self,
+        unit: Unit,
+        lock: threading.Condition,
+        module: Module,
+        use: ModuleUse,
+        payload: Payload,
+    ) -> None:
+        self._unit, self._lock, self._module = unit, lock, module
+        self._use, self._payload = use, payload
         self._complaint = ""
+        self._probe_at = 0.0
         self.bursts = self.bytes = 0
 
     def run(self, stop: threading.Event) -> None:
@@ -62,57 +68,59 @@ class Sender:
             if self._payload.is_finished:
                 log.info("all of the payload is sent")
                 stop.set()
-            elif wait_s := self._step():
-                stop.wait(wait_s)
+                continue
+            try:
+                wait_s = self._step()
+            except ModuleError as error:
+                self._checked(str(error))
+                wait_s = PROBE_EVERY_S
+            stop.wait(wait_s)
 
     def _step(self) -> float:
         """Send one burst if there is one, and return how long to wait before the next try."""
+        if self._module.clock.now() >= self._probe_at:
+            self._module.probe()
+            self._checked(None)
         if not self._payload.peek(1, _WAIT_S):
             return _WAIT_S / 10
-        most = self._gate.best(self._gate.now())
-        if not isinstance(most, Allowance):
-            self._record(most)
+        with self._lock:
+            most = self._unit.offer()
+        if most is None:
             return _WAIT_S
-        self._refused_for = None
         length_s = min(self._use.burst_s, most.duration_s)
-        data = self._payload.peek(
-            payload_capacity(most.channels, length_s, self._use.modulation), 0
-        )
-        if not data:
+        size = payload_capacity(most.channels, length_s, self._use.modulation)
+        if not (data := self._payload.peek(size, 0)):
             return _WAIT_S
-        try:
-            outcome = self._send(data, most.channels)
-        except ModuleError as error:
-            self._complain(f"the module failed, and is muted: {error}")
-            return _AFTER_FAULT_S
+        outcome = self._send(data, most.channels)
         if isinstance(outcome, Refusal):
             self._complain(f"a burst was held back: {outcome}")
             return _WAIT_S
+        self._checked(None)
         if outcome.complete:
             self._count(outcome, len(data))
         return 0
 
     def _send(self, data: bytes, channels: tuple[int, ...]) -> Sent | Refusal:
-        turn, use = _Turn(self._gate), self._use
+        turn, use, outcome = _Turn(self._unit, self._lock), self._use, None
         try:
-            transmitter = Transmitter(turn, self._module)
-            return transmitter.send(data, channels, "data", use.eirp_dbm, modulation=use.modulation)
+            send = Transmitter(turn, self._module).send
+            outcome = send(data, channels, "data", use.eirp_dbm, modulation=use.modulation)
+            return outcome
         finally:
-            turn.end()
+            if turn.permit:
+                with self._lock:
+                    self._unit.burst_ended(turn.permit, played=not isinstance(outcome, Refusal))
+
+    def _checked(self, problem: str | None) -> None:
+        self._probe_at = self._module.clock.now() + PROBE_EVERY_S * (problem is None)
+        with self._lock:
+            self._unit.radio_checked(problem)
 
     def _count(self, sent: Sent, size: int) -> None:
         self._payload.consume(size)
         self.bursts, self.bytes, self._complaint = self.bursts + 1, self.bytes + size, ""
         burst = sent.burst
         log.debug("sent %d bytes on channel %d at %.2f dBm", size, *burst.channels, burst.eirp_dbm)
-
-    def _record(self, refusal: Refusal) -> None:
-        """Put one refused wish in the journal for each new reason, not one for each try."""
-        if refusal.clauses != self._refused_for:
-            self._refused_for, gate = refusal.clauses, self._gate
-            with gate.moment() as t:
-                if isinstance(gate.best(t), Refusal):
-                    gate.ask(t, (gate.channel,), *_NOMINAL_DBM, self._use.burst_s, "data")
 
     def _complain(self, text: str) -> None:
         if text != self._complaint:

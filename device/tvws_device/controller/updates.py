@@ -1,22 +1,22 @@
 """A master's dealings with the database: its own, and those that it passes on for others."""
 
 import logging
-import queue
-import threading
 from collections.abc import Sequence
+from random import Random
 
 from tvws_device import paws
 from tvws_device.controller.whereabouts import Whereabouts
 from tvws_device.gate import Gate
-from tvws_device.link import MasterLink, Relay
 from tvws_device.link.frames import Ask
-from tvws_device.link.relay import pass_on
+from tvws_device.link.master import MasterLink
+from tvws_device.link.relay import Relay, pass_on
+from tvws_device.paws.negotiator import Negotiator
+from tvws_device.paws.steps import Steps, Wait
 from tvws_device.profile import Profile
 from tvws_engine import Allowance
 from tvws_spec import Event, Position, Registration, Request, Settings
 from tvws_spec.errors import printable
 
-_POLL_S = 0.05
 _CALLS_IN_AN_UPDATE = 4
 _FOR_THE_DATABASE = {"connect", "register", "request", "report_clients"}
 
@@ -32,13 +32,13 @@ class Updates:
         whereabouts: Whereabouts,
         link: tuple[MasterLink | None, Relay | None],
         policy: paws.Policy,
+        dice: Random,
     ) -> None:
         self._gate, self._profile, self._whereabouts = gate, profile, whereabouts
-        (self._master, self._relay), self._policy = link, policy
+        (self._master, self._relay), self._policy, self._dice = link, policy, dice
         self._client = self._connect(
             profile.settings, profile.identity, profile.databases, installation
         )
-        self._passing_on: paws.Client | None = None
         self._reported_from: Position | None = None
         self._next_poll = self._ready_at = self._clients_due_at = -float("inf")
         self._clients_wait_s = 0.0
@@ -46,62 +46,72 @@ class Updates:
         self._said: tuple[object, ...] = ()
 
     # enforces: 6.1.3.1, 6.1.3.4, 6.1.3.5
-    def run(self, stop: threading.Event) -> None:
+    def run(self) -> Steps[None]:
         """Ask whenever the engine advises it."""
-        while not stop.wait(_POLL_S):
+        while True:
+            yield Wait(self._gate.now())
             self._client.advance(self._feed)
             now, position = self._gate.now(), self._gate.position
-            actions = self._gate.advice().actions
-            is_due = (
-                not _FOR_THE_DATABASE.isdisjoint(actions)
-                or now >= self._next_poll
-                or (self._master and self._master.has_unreported and now >= self._clients_due_at)
-            )
-            if position and is_due and now >= self._ready_at:
-                self._update(position)
-
-    def serve(self, master: MasterLink, stop: threading.Event) -> None:
-        """Pass on other fixed devices' requests, without holding up this one's own."""
-        while not stop.is_set():
-            try:
-                ask, address = master.asks.get(timeout=_POLL_S)
-            except queue.Empty:
+            if position is None:
                 continue
-            fields = pass_on(ask, self._profile.databases, self._connect_for, self._gate.now)
-            log.info("asked for %s: %s", printable(ask.identity.unique_id), fields["status"])
-            master.answer(address, fields)
+            if now >= self._ready_at and self._is_due(now):
+                yield from self._update(position)
+            elif (due := self._client.report_at) is not None and now >= due:
+                clients = self._master.clients if self._master else ()
+                if isinstance(use := self._gate.best(now), Allowance):
+                    valid = [name for name in clients if name not in self._rejected]
+                    yield from self._notify(position, use, valid)
 
-    def close(self) -> None:
-        """Cut short whatever is waiting for a reply."""
-        for waiting in (self._client, self._passing_on, self._relay):
-            if waiting:
-                waiting.close()
+    def serve(self, master: MasterLink) -> Steps[None]:
+        """Pass on other fixed devices' requests, without holding up this one's own."""
+        while True:
+            yield Wait(self._gate.now())
+            while master.asks:
+                ask, address = master.asks.popleft()
+                databases = self._profile.databases
+                fields = yield from pass_on(ask, databases, self._connect_for, self._gate.now)
+                log.info("asked for %s: %s", printable(ask.identity.unique_id), fields["status"])
+                master.answer(address, fields)
 
-    def _update(self, position: Position) -> None:
+    def _is_due(self, now: float) -> bool:
+        has_unreported = self._master is not None and self._master.has_unreported
+        return (
+            now >= self._next_poll
+            or (has_unreported and now >= self._clients_due_at)
+            or not _FOR_THE_DATABASE.isdisjoint(self._gate.advice().actions)
+        )
+
+    def _update(self, position: Position) -> Steps[None]:
         gate, clients = self._gate, self._master.clients if self._master else ()
         register = self._must_register(position)
         self._next_poll = gate.now() + (self._profile.poll_s or float("inf"))
         outcome = paws.Outcome("failed")
         if gate.now() >= self._client.ready_at:
-            outcome = self._client.update(self._feed, position, register=register, clients=clients)
+            outcome = yield from self._client.update(
+                self._feed, position, register=register, clients=clients
+            )
             self._report(outcome)
         self._ready_at = self._client.ready_at
         if outcome.status == "failed" and self._relay and self._relay.is_in_reach:
             timeout_s = self._policy.timeout_s * _CALLS_IN_AN_UPDATE
-            outcome = self._relay.update(
+            outcome = yield from self._relay.update(
                 self._feed, register=register, clients=clients, timeout_s=timeout_s
             )
             self._report(outcome)
             if outcome.status == "granted":
                 self._ready_at = gate.now() + self._policy.first_retry_s
-        is_reported = outcome.status == "granted" and self._settle(outcome, position, clients)
+        is_reported = outcome.status == "granted" and (
+            yield from self._settle(outcome, position, clients)
+        )
         # Clients that are left waiting must not make it ask as fast as it can.
         wait_s = max(2 * self._clients_wait_s, self._policy.first_retry_s)
         self._clients_wait_s = 0.0 if is_reported else min(wait_s, self._policy.longest_retry_s)
         self._clients_due_at = gate.now() + self._clients_wait_s
 
     # enforces: 6.1.2.7
-    def _settle(self, outcome: paws.Outcome, position: Position, clients: Sequence[str]) -> bool:
+    def _settle(
+        self, outcome: paws.Outcome, position: Position, clients: Sequence[str]
+    ) -> Steps[bool]:
         """Pass on the verdicts and report the use. True if the database heard of every client."""
         is_reported = outcome.verification == "done"
         # An update that went wrong in part lifts no rejection.
@@ -111,12 +121,17 @@ class Updates:
             self._master.reported(clients if is_reported else self._rejected, self._rejected)
         if outcome.needs_report and isinstance(use := self._gate.best(self._gate.now()), Allowance):
             valid = [name for name in clients if name not in self._rejected]
-            if problem := self._client.notify(self._feed, position, [use], clients=valid):
-                log.warning("%s", printable(problem))
-            elif outcome.verification == "absent" and self._master:
+            is_notified = yield from self._notify(position, use, valid)
+            if is_notified and outcome.verification == "absent" and self._master:
                 self._master.reported(valid, ())
                 return True
         return is_reported
+
+    def _notify(self, position: Position, use: Allowance, clients: Sequence[str]) -> Steps[bool]:
+        problem = yield from self._client.notify(self._feed, position, [use], clients=clients)
+        if problem:
+            log.warning("%s", printable(problem))
+        return not problem
 
     def _must_register(self, position: Position) -> bool:
         # The engine advises it only once connected, and one update does both.
@@ -124,12 +139,13 @@ class Updates:
         return is_advised or self._whereabouts.is_unregistered(position)
 
     def _feed(self, event: Event) -> Position | None:
+        if isinstance(event, Registration):
+            # The store goes first, so that no crash leaves it with a registration that was refused.
+            log.info("registration %s", "succeeded" if event.ok else "failed")
+            self._whereabouts.registered(self._reported_from if event.ok else None)
         position = self._gate.feed(event)
         if isinstance(event, Request):
             self._reported_from = position
-        elif isinstance(event, Registration):
-            log.info("registration %s", "succeeded" if event.ok else "failed")
-            self._whereabouts.registered(self._reported_from if event.ok else None)
         return position
 
     def _report(self, outcome: paws.Outcome) -> None:
@@ -144,11 +160,10 @@ class Updates:
         for problem in (*outcome.problems, *rejections):
             log.log(logging.WARNING if is_news else logging.DEBUG, "%s", printable(problem))
 
-    def _connect_for(self, ask: Ask, databases: Sequence[paws.ApprovedDatabase]) -> paws.Client:
+    def _connect_for(self, ask: Ask, databases: Sequence[paws.ApprovedDatabase]) -> Negotiator:
         # The other device's own plan and T_UPDATE narrow the answer when it gets there.
         widest = Settings(device="fixed", aso=True, imt=False)
-        self._passing_on = self._connect(widest, ask.identity, databases, ask.installation)
-        return self._passing_on
+        return self._connect(widest, ask.identity, databases, ask.installation)
 
     def _connect(
         self,
@@ -156,19 +171,13 @@ class Updates:
         identity: paws.Identity,
         databases: Sequence[paws.ApprovedDatabase],
         installation: paws.Installation,
-    ) -> paws.Client:
-        certificate, beside = self._profile.client_certificate, self._profile.beside
-        if certificate:
-            certificate = paws.ClientCertificate(
-                certificate_file=beside(certificate.certificate_file),
-                key_file=certificate.key_file and beside(certificate.key_file),
-            )
-        return paws.Client(
+    ) -> Negotiator:
+        return Negotiator(
             settings,
             identity,
             databases,
             installation,
-            certificate=certificate,
             policy=self._policy,
-            clock=self._gate.now,
+            now=self._gate.now,
+            dice=self._dice,
         )

@@ -1,38 +1,47 @@
 """A master's position, and what a fixed one stores of it."""
 
 import logging
-import threading
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from tvws_device.gate import Gate
-from tvws_device.gnss import Receiver
 from tvws_device.gnss.distance import distance_m
 from tvws_device.owner import OwnerFile
 from tvws_device.profile import Profile
-from tvws_device.store import Fix, Registered, Stored, load_store, particulars, save_store
-from tvws_spec import Position, StoredRegistration
+from tvws_device.store import Fix, Registered, Stored, particulars
+from tvws_spec import Position, PositionLost, StoredRegistration
 from tvws_spec.limits import L_VAL_M
 
 COLD_START_S = 120.0
-_POLL_S = 0.05
 
 log = logging.getLogger("tvws.position")
 
 
-class Whereabouts:
-    """Reading the store comes first, so that a damaged one stops the start."""
+class Sky(Protocol):
+    """A `gnss.Tracker`, or the `Receiver` around one, just after it was polled."""
 
-    def __init__(self, profile: Profile, owner: OwnerFile, store_path: Path) -> None:
-        self._owner, self._baud, self._path = owner, profile.module.gnss_baud, store_path
+    @property
+    def stale_at(self) -> float | None: ...
+    @property
+    def rough(self) -> Position | None: ...
+    @property
+    def problem(self) -> str | None: ...
+
+
+class Whereabouts:
+    def __init__(
+        self, profile: Profile, owner: OwnerFile, stored: Stored, keep: Callable[[Stored], None]
+    ) -> None:
+        self._owner, self._stored, self._keep_stored = owner, stored, keep
         self._is_fixed = profile.settings.device == "fixed"
-        name = profile.identity.unique_id
-        self._stored = load_store(store_path, name) if self._is_fixed else Stored(device=name)
         self._particulars = particulars(profile.identity, owner.reported, *profile.databases)
-        self._lock = threading.Lock()
         self._furthest: tuple[Position | None, float] = None, 0.0
+        self._problem: str | None = None
 
     def start(self, gate: Gate) -> None:
         """Tell the gate what is known without a receiver."""
+        # It may have been moved while it was off, so the receiver gets its chance first.
+        self._fall_back_at = gate.now() + COLD_START_S
         site = self._owner.installation
         if home := self._home:
             gate.feed(StoredRegistration(t=gate.now(), lat=home.lat, lon=home.lon))
@@ -41,28 +50,22 @@ class Whereabouts:
             gate.feed(Position(t=gate.now(), **fix.model_dump(), note="surveyed"))
             self._save(position=fix)
 
-    def follow(self, gate: Gate, port: str, stop: threading.Event) -> None:
-        """Feed the receiver's fixes until told to stop."""
-        # It may have been moved while it was off, so the receiver gets its chance first.
-        fall_back_at = gate.now() + COLD_START_S
-        with Receiver(port, baudrate=self._baud, clock=gate.now) as receiver:
-            problem = receiver.problem
-            while not stop.wait(_POLL_S):
-                events = receiver.poll()
-                with gate.moment():
-                    for event in events:
-                        gate.feed(event)
-                    self._show_a_move(gate, receiver.rough)
-                    if not self._is_fixed and gate.position:
-                        gate.fix_stale_at = receiver.stale_at
-                if receiver.problem != problem:
-                    problem = receiver.problem
-                    log.info("%s", f"no fix: {problem}" if problem else "the receiver has a fix")
-                if gate.position:
-                    self._keep(gate.position)
-                elif (kept := self._stored.position) and gate.now() >= fall_back_at:
-                    log.info("no fix since the start: using the stored position")
-                    gate.feed(Position(t=gate.now(), **kept.model_dump(), note="stored"))
+    def follow(self, gate: Gate, events: Sequence[Position | PositionLost], sky: Sky) -> None:
+        """Take what one poll of the receiver gave."""
+        for event in events:
+            gate.feed(event)
+        if not self._is_fixed and gate.position:
+            gate.fix_stale_at = sky.stale_at
+        if sky.problem != self._problem:
+            self._problem = sky.problem
+            log.info("%s", f"no fix: {sky.problem}" if sky.problem else "the receiver has a fix")
+        is_late = gate.now() >= self._fall_back_at
+        if gate.position and events:
+            self._keep(gate.position)
+        elif not gate.position and (kept := self._stored.position) and is_late:
+            log.info("no fix since the start: using the stored position")
+            gate.feed(Position(t=gate.now(), **kept.model_dump(), note="stored"))
+        self._show_a_move(gate, sky.rough)
 
     # enforces: 6.2.3
     def _show_a_move(self, gate: Gate, rough: Position | None) -> None:
@@ -101,8 +104,7 @@ class Whereabouts:
         self._save(position=Fix(lat=fix.lat, lon=fix.lon, accuracy_m=fix.accuracy_m))
 
     def _save(self, **changes: object) -> None:
-        with self._lock:
-            changed = self._stored.model_copy(update=changes)
-            if self._is_fixed and changed != self._stored:
-                save_store(self._path, changed)
-                self._stored = changed
+        changed = self._stored.model_copy(update=changes)
+        if self._is_fixed and changed != self._stored:
+            self._keep_stored(changed)
+            self._stored = changed

@@ -38,6 +38,19 @@ def segment_paths(folder: Path) -> list[Path]:
     return sorted(folder.glob("[0-9]" * 8 + ".jsonl"))
 
 
+def set_aside_beside(folder: Path) -> list[Path]:
+    """The folders of earlier journals that could not be continued in this one, oldest first."""
+    beside = folder.absolute().parent.iterdir() if folder.absolute().parent.is_dir() else ()
+    found = {
+        int(number): path
+        for path in beside
+        if (number := path.name.removeprefix(f"{folder.name}-")) != path.name
+        and number.isdecimal()
+        and path.is_dir()
+    }
+    return [found[number] for number in sorted(found)]
+
+
 def chained(previous: str, body: str) -> str:
     """The hash of a line whose text before `, "hash"` is `body`."""
     return sha256((previous + body).encode()).hexdigest()

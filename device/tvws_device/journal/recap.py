@@ -91,7 +91,7 @@ class Recap:
         if isinstance(event, Share):
             is_news, self._shared_until = event.valid_until != self._shared_until, event.valid_until
             return is_news
-        if isinstance(event, Transmit) and not (event.purpose == "cease" and event.sent):
+        if isinstance(event, Transmit) and not _spends_an_order(event):
             return False
         if isinstance(event, Grant | Transmit | Restart):
             self._shared_until = None
@@ -174,6 +174,10 @@ class Recap:
             return [standing[kind] for kind in (Connect, Revoke, Grant) if kind in standing]
         events = (*self._refusal, *standing.values(), *self._poor_fixes)
         return [event.model_copy(update={"t": t}) for event in events]
+
+
+def _spends_an_order(burst: Transmit) -> bool:
+    return burst.purpose == "cease" and (burst.sent or burst.expect == "permit")
 
 
 def _is_fix(event: Event) -> bool:

@@ -5,7 +5,6 @@ its stamp plus the time since the nonce went out, which then bounds the age of e
 Before any reply, a beacon's age can come only from the two hosts' UTC and its declared error.
 """
 
-import secrets
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ DRIFT = 1e-3
 """The most by which two hosts' boot clocks may differ in rate."""
 _ROUNDING_S = 1e-6
 _SYNC_LASTS_S = 3600.0  # by then the allowance for drift has grown to seconds
+_BEACONS_TO_TRUST_A_STEP = 3
 _HINT = "are both hosts' clocks right?"
 
 
@@ -45,19 +45,21 @@ class Follower:
         self._station, self._clock_error_s, self._patience_s = station, clock_error_s, patience_s
         self._utc_at_zero = station.utc() - station.gate.now()
         self._counter = 0
+        self._vouching: list[float] = []
 
     # enforces: 6.4.3b
     def beacon_age(self, frame: Frame, beacon: Beacon, address: Hashable, t: float) -> float | None:
         """The longest that it can have been under way, or None if it is to be passed over."""
         master = self.master
+        is_recent = master is not None and t < master.heard_at + CLIENT_CONTACT_S
         if master is None or not self._is_from(master, frame):
             # Only a later stamp shows that the master fell silent: an old one can be replayed.
-            if master and beacon.utc_s <= master.utc_s + self._patience_s:
+            if master and is_recent and beacon.utc_s <= master.utc_s + self._patience_s:
                 return None
             master = Followed(beacon.session, address, frame.sender.id)
         if beacon.sequence <= master.sequence:
             return None
-        if master.sync and t > master.sync[1] + _SYNC_LASTS_S:
+        if master.sync and (t > master.sync[1] + _SYNC_LASTS_S or not is_recent):
             master.sync = None
         age_s = self._by_sync(master, beacon, t) if master.sync else self._by_utc(beacon, t)
         if age_s >= CLIENT_CONTACT_S:
@@ -87,7 +89,7 @@ class Follower:
             "session": self.master.session,
             "heard_s": self.master.clock_s,
             "counter": self._counter,
-            "nonce": secrets.token_hex(16),
+            "nonce": self._station.token(),
         }
 
     @staticmethod
@@ -105,10 +107,21 @@ class Follower:
         return max(0.0, t - asked_at - (beacon.clock_s - stamp) * (1 - DRIFT)) + _ROUNDING_S
 
     def _by_utc(self, beacon: Beacon, t: float) -> float:
+        self._heed_a_correction(beacon, t)
         age_s = self._utc(t) - beacon.utc_s + self._clock_error_s
         if age_s < 0:
             raise FrameError(f"the beacon is dated {-age_s:.0f} s ahead; {_HINT}")
         return age_s * (1 + DRIFT)
+
+    def _heed_a_correction(self, beacon: Beacon, t: float) -> None:
+        """Believe a wall clock that was set back, once several beacons in a row agree with it."""
+        utc_s = self._station.utc()
+        if abs(utc_s - beacon.utc_s) > self._clock_error_s + self._patience_s:
+            self._vouching = []
+        elif beacon.utc_s > max(self._vouching, default=0):
+            self._vouching.append(beacon.utc_s)
+        if len(self._vouching) >= _BEACONS_TO_TRUST_A_STEP:
+            self._utc_at_zero, self._vouching = utc_s - t, []
 
     def _utc(self, t: float) -> float:
         # Setting the wall clock back must not make old beacons young.

@@ -1,16 +1,17 @@
 """Registration and parameters through another fixed device (6.1.2.5)."""
 
-import queue
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 from tvws_device import paws
-from tvws_device.link.client import MISSED_BEACONS
+from tvws_device.link.client import BEACONS_BEFORE_ANOTHER_MASTER
 from tvws_device.link.follower import Follower, as_grant
 from tvws_device.link.frames import Answer, Ask, Beacon, Cease, Frame, Parameters
-from tvws_device.link.station import Station
+from tvws_device.link.station import Outgoing, Station
 from tvws_device.paws.client import Verification
 from tvws_device.paws.exchange import Feed
+from tvws_device.paws.negotiator import Negotiator
+from tvws_device.paws.steps import Steps, Wait
 from tvws_device.profile import Profile
 from tvws_device.store import Fix, particulars
 from tvws_engine import Allowance
@@ -32,7 +33,7 @@ class Relay:
     def __init__(self, station: Station, profile: Profile, installation: paws.Installation) -> None:
         assert profile.link is not None
         self._station, self._gate = station, station.gate
-        patience_s = MISSED_BEACONS * profile.link.beacon_s
+        patience_s = BEACONS_BEFORE_ANOTHER_MASTER * profile.link.beacon_s
         self._follower = Follower(station, profile.link.clock_error_s, patience_s)
         self._about = {
             "databases": tuple(map(particulars, profile.databases)),
@@ -41,7 +42,7 @@ class Relay:
         }
         self._heard: Grant | None = None
         self._asked: tuple[str, float] | None = None
-        self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
+        self._answer: Answer | None = None
         station.roles.append(self)
 
     @property
@@ -56,37 +57,38 @@ class Relay:
     def hear(self, frame: Frame, address: Hashable) -> None:
         if frame.sender.device != "fixed":
             return
-        with self._gate.moment() as t:
-            match frame.message:
-                case Beacon() as beacon:
-                    age_s = self._follower.beacon_age(frame, beacon, address, t)
-                    if age_s is not None:
-                        self._heard = as_grant(beacon.parameters, beacon.clock_s, t, age_s)
-                case Cease(to=None) as order if self._follower.accept(frame, order, t, None):
-                    self._heard = None
-                    if self._gate.state == "introducing":
-                        self._gate.feed(Revoke(t=t, note="cease order"))
-                case Answer() as answer if self._asked and self._asked[0] == answer.nonce:
-                    # A beacon may have overtaken it. The nonce alone shows that it is fresh.
-                    self._follower.accept(frame, answer, t, self._asked[1])
-                    self._answers.put(answer)
+        t = self._gate.moment()
+        match frame.message:
+            case Beacon() as beacon:
+                age_s = self._follower.beacon_age(frame, beacon, address, t)
+                if age_s is not None:
+                    self._heard = as_grant(beacon.parameters, beacon.clock_s, t, age_s)
+            case Cease(to=None) as order if self._follower.accept(frame, order, t, None):
+                self._heard = None
+                if self._gate.state == "introducing":
+                    self._gate.feed(Revoke(t=t, note="cease order"))
+            case Answer() as answer if self._asked and self._asked[0] == answer.nonce:
+                # A beacon may have overtaken it. The nonce alone shows that it is fresh.
+                self._follower.accept(frame, answer, t, self._asked[1])
+                self._answer = answer
 
     # enforces: 6.1.2.5
     def update(
         self, feed: Feed, *, register: bool, clients: Sequence[str], timeout_s: float
-    ) -> paws.Outcome:
-        """As `paws.Client.update`, for the thread that calls that."""
-        master = self._follower.master
+    ) -> Steps[paws.Outcome]:
+        """As `Negotiator.update`."""
+        while self._gate.is_busy:
+            yield Wait(self._gate.now())
+        master, t = self._follower.master, self._gate.moment()
         assert master is not None
         name = f"fixed device {master.id}"
-        with self._gate.moment() as t:
-            if not isinstance(self._gate.best(t, "identify"), Allowance) and self._heard:
-                age_s = self._heard.age_s + t - self._heard.t
-                heard = {"t": t, "age_s": age_s, "t_dur_s": None, "from_master": True}
-                feed(self._heard.model_copy(update=heard))
+        if not isinstance(self._gate.best(t, "identify"), Allowance) and self._heard:
+            age_s = self._heard.age_s + t - self._heard.t
+            heard = {"t": t, "age_s": age_s, "t_dur_s": None, "from_master": True}
+            feed(self._heard.model_copy(update=heard))
 
-        def compose(t: float) -> Ask:
-            feed(Connect(t=t, authorised=True, authenticated=True, note=f"through {name}"))
+        def compose(t: float) -> Outgoing:
+            feed(Connect(t=t, authorised=True, authenticated=True, peer=f"through {name}"))
             here = feed(Request(t=t, clients=tuple(clients)))
             assert here is not None
             ask = Ask(
@@ -96,38 +98,32 @@ class Relay:
                 registers=register,
                 clients=tuple(clients),
             )
-            self._asked = (ask.nonce, t)
-            return ask
+            self._asked, self._answer = (ask.nonce, t), None
+            return Outgoing(ask, [master.address])
 
-        if not self._station.send(compose, "identify", [master.address]):
+        if not self._station.send_now(compose, "identify"):
             return paws.Outcome("failed", problems=(f"{name}: no channel to reach it on",))
-        return self._await(feed, name, timeout_s)
+        give_up_at = self._gate.now() + timeout_s
+        while self._answer is None and self._gate.now() < give_up_at:
+            yield Wait(self._gate.now())
+        return self._conclude(feed, name)
 
-    def close(self) -> None:
-        self._answers.put(None)
-
-    def _await(self, feed: Feed, name: str, timeout_s: float) -> paws.Outcome:
+    def _conclude(self, feed: Feed, name: str) -> paws.Outcome:
         assert self._asked is not None
-        nonce, asked_at = self._asked
-        try:
-            while (answer := self._answers.get(timeout=timeout_s)) and answer.nonce != nonce:
-                pass
-        except queue.Empty:
-            answer = None
+        (_, asked_at), answer, t = self._asked, self._answer, self._gate.moment()
         self._asked = None
         if answer and answer.registered is not None:
-            feed(Registration(t=self._gate.now(), ok=answer.registered))
-        with self._gate.moment() as t:
-            if answer is None or answer.status == "failed":
-                problem = (answer and answer.problem) or "no answer"
-                feed(Connect(t=t, authorised=True, authenticated=False, note=problem))
-                return paws.Outcome("failed", problems=(f"{name}: {problem}",))
-            if answer.parameters is None:
-                feed(Revoke(t=t, note=answer.problem))
-            else:
-                grant = as_grant(answer.parameters, answer.clock_s, t, t - asked_at)
-                terms = {"l_val_m": answer.l_val_m, "t_update_s": answer.t_update_s}
-                feed(grant.model_copy(update={"age_s": 0.0, "t_dur_s": None, **terms}))
+            feed(Registration(t=t, ok=answer.registered))
+        if answer is None or answer.status == "failed":
+            problem = (answer and answer.problem) or "no answer"
+            feed(Connect(t=t, authorised=True, authenticated=False, note=problem))
+            return paws.Outcome("failed", problems=(f"{name}: {problem}",))
+        if answer.parameters is None:
+            feed(Revoke(t=t, note=answer.problem))
+        else:
+            grant = as_grant(answer.parameters, answer.clock_s, t, t - asked_at)
+            terms = {"l_val_m": answer.l_val_m, "t_update_s": answer.t_update_s}
+            feed(grant.model_copy(update={"age_s": 0.0, "t_dur_s": None, **terms}))
         rejected = dict.fromkeys(answer.rejected_clients, "not valid")
         problems = (answer.problem,) if answer.problem else ()
         verification: Verification = "done" if answer.clients_reported else "failed"
@@ -138,9 +134,9 @@ class Relay:
 def pass_on(
     ask: Ask,
     databases: Sequence[paws.ApprovedDatabase],
-    connect: Callable[[Ask, Sequence[paws.ApprovedDatabase]], paws.Client],
+    connect: Callable[[Ask, Sequence[paws.ApprovedDatabase]], Negotiator],
     now: Callable[[], float],
-) -> dict[str, Any]:
+) -> Steps[dict[str, Any]]:
     """Put another device's request to a database that both approve, for an `Answer`'s fields."""
     fields: dict[str, Any] = {"nonce": ask.nonce, "status": "failed"}
     shared = [database for database in databases if particulars(database) in ask.databases]
@@ -150,7 +146,8 @@ def pass_on(
     def overhear(event: Event) -> None:
         if isinstance(event, Registration):
             fields["registered"] = event.ok
-        elif isinstance(event, Revoke):
+        elif isinstance(event, Revoke) or (isinstance(event, Grant) and event.valid_from):
+            # An answer has no start, so spectrum that begins later must not be passed on.
             fields["parameters"] = None
         elif isinstance(event, Grant):
             fields.update(l_val_m=event.l_val_m, t_update_s=event.t_update_s)
@@ -162,12 +159,13 @@ def pass_on(
 
     client = connect(ask, shared)
     there = Position(t=now(), **ask.position.model_dump())
-    outcome = client.update(overhear, there, register=ask.registers, clients=ask.clients)
+    outcome = yield from client.update(overhear, there, register=ask.registers, clients=ask.clients)
     problems = list(outcome.problems)
     is_reported = outcome.verification == "done"
     if outcome.needs_report and (parameters := fields.get("parameters")):
         valid = [name for name in ask.clients if name not in outcome.rejected_clients]
-        if problem := client.notify(overhear, there, _fullest_use(parameters), clients=valid):
+        uses = _fullest_use(parameters)
+        if problem := (yield from client.notify(overhear, there, uses, clients=valid)):
             problems.append(problem)
         elif outcome.verification == "absent":
             is_reported = True

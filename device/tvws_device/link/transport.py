@@ -17,8 +17,11 @@ log = logging.getLogger("tvws.link")
 class Transport(Protocol):
     """A medium for datagrams. It must not reach further than the radio does."""
 
-    def send(self, frame: bytes, to: Iterable[Hashable], *, announce: bool) -> None:
-        """Send now or never, to these addresses and, if `announce`, to whoever may be listening."""
+    def send(self, frame: bytes, to: Iterable[Hashable], *, announce: bool) -> bool | None:
+        """Send now or never, to these addresses and, if `announce`, to whoever may be listening.
+
+        It must not wait. Return False if the frame is known not to have left.
+        """
 
     def receive(self, timeout_s: float) -> tuple[bytes, Hashable] | None:
         """The next frame and the address to answer it at, or None when the time is up."""
@@ -48,14 +51,17 @@ class UdpTransport:
     def address(self) -> str:
         return "{}:{}".format(*self._socket.getsockname())
 
-    def send(self, frame: bytes, to: Iterable[Any], *, announce: bool) -> None:
+    def send(self, frame: bytes, to: Iterable[Any], *, announce: bool) -> bool:
+        has_left = False
         for address in dict.fromkeys([*to, *(self._announce if announce else ())]):
             try:
                 self._socket.sendto(frame, address)
+                has_left = True
             except OSError as error:
                 if self._complaint != str(error):
                     self._complaint = str(error)
                     log.warning("a frame for %s was lost: %s", address[0], error)
+        return has_left
 
     def receive(self, timeout_s: float) -> tuple[bytes, Hashable] | None:
         if timeout_s > 0:
