@@ -71,6 +71,10 @@ class Client:
         """Tell the database what the master and its clients use. Returns the problem, if any."""
         return self._run(self._negotiator.notify(feed, position, uses, clients=clients))
 
+    def forget(self) -> None:
+        """Drop the later schedules, since the engine has heard from a database by another way."""
+        self._negotiator.forget()
+
     def close(self) -> None:
         """Cut short any call in progress, and make no more."""
         self._courier.close()
@@ -94,6 +98,11 @@ class Client:
     def report_at(self) -> float | None:
         """When to call `notify`, if the database is owed a report."""
         return self._negotiator.report_at
+
+    @property
+    def rejected_clients(self) -> dict[str, str]:
+        """As in the last `Outcome`, with any that a notification has had turned down since."""
+        return self._negotiator.rejected_clients
 
     def _run(self, job: Steps[_T]) -> _T:
         try:

@@ -2,9 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt, StrictStr, field_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictInt,
+    StrictStr,
+    field_validator,
+    model_serializer,
+)
 
 from tvws_spec.settings import Model, Number
 
@@ -82,6 +89,13 @@ class Identity(Model):
     serial_number: Name
     model: Name | None = None
     emission_class: Annotated[StrictInt, Field(ge=1, le=5)] | None = None
+    technology_id: Name | None = None
+    """The radio technology, which a database under the ETSI ruleset requires."""
+
+    @model_serializer(mode="wrap")
+    def _as_older_peers_read_it(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # A master of an earlier release refuses a relayed request with an unknown name in it.
+        return {k: v for k, v in dump(self).items() if k != "technology_id" or v is not None}
 
     @field_validator("identifier")
     @classmethod

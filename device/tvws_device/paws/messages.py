@@ -4,11 +4,13 @@ PAWS has no ruleset for Singapore. Fields are borrowed from the FCC and ETSI rul
 mean the same, and the rest start with `tvws`.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from tvws_device.paws.config import Identity, Installation, Owner, identifier_kind
 from tvws_device.paws.protocol import Json
+from tvws_device.paws.spectrum import shared_window_db
 from tvws_spec import Location, Position
 from tvws_spec.limits import REFERENCE_BANDWIDTH_HZ, Device
 from tvws_spec.plan import CHANNELS
@@ -47,6 +49,7 @@ def device_descriptor(
         etsiEnDeviceType="A" if device == "fixed" else "B",
         etsiEnDeviceCategory="master",
         etsiEnDeviceEmissionsClass=identity.emission_class and str(identity.emission_class),
+        etsiEnTechnologyId=identity.technology_id,
         tvwsUnavailable=[name for name, value in optional.items() if value is None],
     )
 
@@ -98,16 +101,19 @@ def device_owner(owner: Owner) -> Json:
     return {"owner": card, "operator": card}
 
 
-def spectra_in_use(uses: Sequence[Use], windows_hz: Sequence[float]) -> list[Json]:
-    """The power in use, over each resolution bandwidth that the database granted in."""
+def spectra_in_use(uses: Sequence[Use], windows_hz: Iterable[float]) -> list[Json]:
+    """The most power in any window, for each resolution bandwidth that the database granted in."""
+    numbers = frozenset(number for use in uses for number in use.channels)
     spectra = []
-    for window_hz in windows_hz:
+    for window_hz in sorted(windows_hz) if numbers else ():
+        slices_db = 10 * math.log10(math.ceil(window_hz / REFERENCE_BANDWIDTH_HZ))
+        shared_db = shared_window_db(numbers, window_hz)
         levels: dict[int, float] = {}
         for use in uses:
-            dbm = use.psd_dbm if window_hz <= REFERENCE_BANDWIDTH_HZ else use.eirp_dbm
-            levels |= {number: max(dbm, levels.get(number, dbm)) for number in use.channels}
-        if levels:
-            spectra.append(spectrum(window_hz, levels))
+            for number in use.channels:
+                dbm = round(min(use.eirp_dbm + shared_db[number], use.psd_dbm + slices_db), 9)
+                levels[number] = max(dbm, levels.get(number, dbm))
+        spectra.append(spectrum(window_hz, levels))
     return spectra
 
 

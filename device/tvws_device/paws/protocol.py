@@ -48,6 +48,10 @@ class Code(IntEnum):
     PARSE_ERROR = -32700
 
 
+REFUSALS = (Code.OUTSIDE_COVERAGE, Code.UNAUTHORIZED, Code.NOT_REGISTERED)
+"""The errors that say that a device may not operate, whichever call they answer."""
+
+
 class PawsError(Exception):
     """The `error` of a reply."""
 
@@ -56,6 +60,8 @@ class PawsError(Exception):
         self.code = int(code)
         self.message = message[:MAX_ERROR_CHARS]
         self.data = data or {}
+        self.wait_s = 0.0
+        """The `Retry-After` that came with it."""
 
     def __str__(self) -> str:
         name = f" {Code(self.code).name}" if self.code in set(Code) else ""

@@ -1,8 +1,7 @@
 """What a database's replies mean. A fault in one raises InputError; none is guessed at."""
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import reduce
@@ -12,7 +11,7 @@ from typing import Any
 
 from tvws_device.paws.document import MAX_MESSAGE_BYTES, Node, parse
 from tvws_device.paws.protocol import METHODS, Code, PawsError
-from tvws_device.paws.spectrum import Limits, least, read_spectra
+from tvws_device.paws.spectrum import Limits, in_common, least, read_spectra
 from tvws_spec import EdgePair, Grant, InputError, Location, usable_channels
 from tvws_spec.errors import quote
 from tvws_spec.plan import CHANNELS, WIDTH_HZ
@@ -60,6 +59,10 @@ class Terms:
         )
 
 
+Rulesets = Mapping[str | None, Terms]
+"""The terms of each ruleset, by its id if it has one."""
+
+
 @dataclass(frozen=True)
 class Availability:
     """A whole answer for one place. `a & b` is what holds under both."""
@@ -74,10 +77,12 @@ class Availability:
             a, b = mine[-1], theirs[-1]
             start_s, stop_s = max(a.start_s, b.start_s), min(a.stop_s, b.stop_s)
             if start_s < stop_s:
-                both = {n: a.channels[n] & b.channels[n] for n in a.channels if n in b.channels}
-                shared.append(Schedule(start_s, stop_s, both))
+                shared.append(Schedule(start_s, stop_s, in_common(a.channels, b.channels)))
             (mine if a.start_s >= b.start_s else theirs).pop()
         return Availability(tuple(reversed(shared)), self.terms & other.terms)
+
+    def under(self, terms: Terms) -> "Availability":
+        return Availability(self.schedules, self.terms & terms)
 
     def grant(self, schedule: Schedule) -> Grant:
         """A schedule with the database's own limits, where `t` = 0 is the reply's timestamp."""
@@ -146,53 +151,69 @@ def suggested_urls(change: Node | None) -> list[str]:
         return []
 
 
-def read_rulesets(holder: Node, wanted: Sequence[str] = ()) -> Terms | None:
+def read_rulesets(holder: Node, wanted: Sequence[str] = ()) -> Rulesets | None:
     """The terms in `rulesetInfo`, or None if it names none of the `wanted` rulesets."""
     found = holder.get("rulesetInfo", "rulesetInfos")
-    infos = found.one_or_more(most=_MAX_RULESETS) if found else []
-    named = [
-        name.text()
-        for info in infos
-        if (names := info.get("rulesetId", "rulesetIds"))
-        for name in names.one_or_more(most=_MAX_RULESETS)
-    ]
-    if wanted and not set(wanted) & set(named):
-        return None
-    return Terms(
-        l_val_m=least(_amount(info, "maxLocationChange") for info in infos),
-        t_update_s=least(_amount(info, "maxPollingSecs", "maxPollingSec") for info in infos),
-    )
+    rulesets: dict[str | None, Terms] = {}
+    for info in found.one_or_more(most=_MAX_RULESETS) if found else []:
+        terms = Terms(
+            _amount(info, "maxLocationChange"), _amount(info, "maxPollingSecs", "maxPollingSec")
+        )
+        ids = info.get("rulesetId", "rulesetIds")
+        for name in [n.text() for n in ids.one_or_more(most=_MAX_RULESETS)] if ids else [None]:
+            rulesets[name] = rulesets.get(name, terms) & terms
+    return None if wanted and not rulesets.keys() & wanted else rulesets
+
+
+def tightest(terms: Iterable[Terms]) -> Terms:
+    return reduce(Terms.__and__, terms, Terms())
 
 
 def read_availability(
-    result: Node, channels: Sequence[int], rulesets: Sequence[str] = (), place: Node | None = None
+    result: Node,
+    channels: Sequence[int],
+    wanted: Sequence[str] = (),
+    initial: Rulesets | None = None,
+    place: Node | None = None,
 ) -> Availability:
-    """An AVAIL_SPECTRUM_RESP, or one `place` of a batch. Several rulesets all bind."""
+    """An AVAIL_SPECTRUM_RESP, or one `place` of a batch. Several rulesets all bind.
+
+    A figure of the `initial` ones stands until it is given anew for that same ruleset (5.6).
+    """
     now = result.need("timestamp").time()
-    draft = re.fullmatch(r"1\.[0-9]+", result.need("version").text()) is None
-    holder = place or result
+    holder, initial = place or result, initial or {}
     if holder.get("spectrumSpecs") is None and holder.get("spectrumSchedules") is not None:
         specs = [holder]  # the layout of early drafts
     else:
         specs = holder.need("spectrumSpecs").one_or_more(most=_MAX_RULESETS)
-    answers = []
+    answers, unmentioned = [], dict(initial)
     for spec in specs:
-        if (terms := read_rulesets(spec, rulesets)) is not None:
+        if (rulesets := read_rulesets(spec, wanted)) is not None:
+            terms = Terms()
+            for name, given in rulesets.items():
+                terms &= given.over(initial.get(name, Terms()))
+                unmentioned.pop(name, None)
             # The RFC puts the ETSI caps in two places, and its drafts in a third.
             for source in (spec, result, result.get("deviceDesc")):
                 terms &= _read_caps(source) if source else Terms()
-            answers.append(Availability(_read_schedules(spec, now, channels, draft), terms))
+            answers.append(Availability(_read_schedules(spec, now, channels), terms))
     if not answers:
         raise InputError("the reply is under none of the rulesets that were asked for")
-    return reduce(Availability.__and__, answers)
+    return reduce(Availability.__and__, answers).under(tightest(unmentioned.values()))
 
 
 def read_batch(
-    result: Node, channels: Sequence[int], rulesets: Sequence[str] = ()
+    result: Node,
+    channels: Sequence[int],
+    wanted: Sequence[str] = (),
+    initial: Rulesets | None = None,
 ) -> list[tuple[Location, Availability]]:
     """Each place of an AVAIL_SPECTRUM_BATCH_RESP, with its answer."""
     return [
-        (read_point(place.need("location")), read_availability(result, channels, rulesets, place))
+        (
+            read_point(place.need("location")),
+            read_availability(result, channels, wanted, initial, place),
+        )
         for place in result.need("geoSpectrumSpecs").items(most=MAX_LOCATIONS)
     ]
 
@@ -224,31 +245,25 @@ def _read_caps(spec: Node) -> Terms:
     )
 
 
-def _read_schedules(
-    spec: Node, now: datetime, channels: Sequence[int], draft: bool
-) -> tuple[Schedule, ...]:
+def _read_schedules(spec: Node, now: datetime, channels: Sequence[int]) -> tuple[Schedule, ...]:
     listed = spec.need("spectrumSchedules")
     schedules = []
     for entry in listed.items(most=MAX_SCHEDULES):
         span = entry.need("eventTime")
-        start_s = (span.need("startTime").time() - now).total_seconds()
         stop_s = (span.need("stopTime", "endTime").time() - now).total_seconds()
+        if stop_s <= 0:
+            continue  # it is over (5.14), so its faults must not hide what the rest says
+        start_s = (span.need("startTime").time() - now).total_seconds()
         if stop_s < start_s:
             raise span.fault("stops before it starts")
-        free = read_spectra(entry.need("spectra"), channels, draft=draft)
-        schedules.append(Schedule(start_s, stop_s, free if stop_s > max(start_s, 0) else {}))
+        if start_s < stop_s:
+            schedules.append(
+                Schedule(start_s, stop_s, read_spectra(entry.need("spectra"), channels))
+            )
     schedules.sort(key=lambda schedule: (schedule.start_s, schedule.stop_s))
     if any(later.start_s < earlier.stop_s for earlier, later in pairwise(schedules)):
         raise listed.fault("has schedules that overlap in time")
     return tuple(schedules)
-
-
-def shared_window_db(schedule: Schedule, number: int) -> float:
-    """How far to back off on a channel whose resolution window takes in a granted neighbour."""
-    width_hz, window_hz = CHANNELS[number].width_hz, schedule.channels[number].window_hz
-    if window_hz <= width_hz or not {number - 1, number + 1} & schedule.channels.keys():
-        return 0.0
-    return 10 * math.log10(window_hz / width_hz)
 
 
 def describe(path: str | PathLike[str], *, aso: bool = True, imt: bool = True) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +18,6 @@ MAX_SPECTRA = 1000
 _NO_POWER_DBM = -200.0
 # Servers of the draft layout list closed ranges too, at about -53 dBm over a channel.
 _DRAFT_CLOSED_DBM = -50.0
-_CENTRES_HZ = frozenset(channel.centre_hz for channel in CHANNELS.values())
 
 
 def least(values: Iterable[float | None]) -> float | None:
@@ -31,15 +31,39 @@ class Limits:
 
     eirp_dbm: float | None = None
     psd_dbm: float | None = None
-    window_hz: float = 0.0
-    """The widest resolution bandwidth. Beyond the channel's width, it takes in neighbours."""
+    windows_hz: frozenset[float] = frozenset()
+    """The resolution bandwidths that they were given in."""
 
     def __and__(self, other: "Limits") -> "Limits":
         return Limits(
             least((self.eirp_dbm, other.eirp_dbm)),
             least((self.psd_dbm, other.psd_dbm)),
-            max(self.window_hz, other.window_hz),
+            self.windows_hz | other.windows_hz,
         )
+
+
+def in_common(a: Mapping[int, Limits], b: Mapping[int, Limits]) -> dict[int, Limits]:
+    return {number: a[number] & b[number] for number in a if number in b}
+
+
+# enforces: 6.1.2.2
+@lru_cache(64)
+def shared_window_db(numbers: frozenset[int], window_hz: float) -> Mapping[int, float]:
+    """For each channel, how much more than its own power one window can hold, if all are alike."""
+    channels = [CHANNELS[number] for number in numbers]
+    # The fullest window around a channel has an edge on that of some channel.
+    lows = [low for each in channels for low in (each.low_hz, each.high_hz - window_hz)]
+    held_hz = {
+        low: sum(max(min(c.high_hz, low + window_hz) - max(c.low_hz, low), 0) for c in channels)
+        for low in lows
+    }
+    excess = {}
+    for number, each in zip(numbers, channels, strict=True):
+        around = [
+            hz for low, hz in held_hz.items() if each.high_hz - window_hz <= low <= each.low_hz
+        ]
+        excess[number] = 10 * math.log10(max([each.width_hz, *around]) / each.width_hz)
+    return excess
 
 
 class _Segment(NamedTuple):
@@ -56,7 +80,7 @@ class _Segment(NamedTuple):
 
 
 # enforces: 6.1b, 6.1.2.2
-def read_spectra(spectra: Node, channels: Iterable[int], *, draft: bool) -> dict[int, Limits]:
+def read_spectra(spectra: Node, channels: Iterable[int]) -> dict[int, Limits]:
     """The channels that every resolution covers from edge to edge, each at its lowest level."""
     curves: list[tuple[float, list[_Segment]]] = []
     pieces: dict[float, list[_Segment]] = defaultdict(list)
@@ -67,7 +91,7 @@ def read_spectra(spectra: Node, channels: Iterable[int], *, draft: bool) -> dict
             pieces[window_hz] += _read_ranges(ranges, window_hz)
         else:
             profiles = spectrum.need("profiles")
-            curves.append((window_hz, _in_order(_read_profiles(profiles, draft), profiles)))
+            curves.append((window_hz, _in_order(_read_profiles(profiles), profiles)))
     curves += [(window_hz, _in_order(found, spectra)) for window_hz, found in pieces.items()]
     granted = {}
     for number in channels if curves else ():
@@ -85,9 +109,9 @@ def read_spectra(spectra: Node, channels: Iterable[int], *, draft: bool) -> dict
 def _as_limits(dbm: float, window_hz: float, channel: Channel) -> Limits:
     """Table 3 has two bandwidths. Any other becomes a limit that implies the database's."""
     if window_hz >= channel.width_hz / 2:
-        return Limits(eirp_dbm=dbm, window_hz=window_hz)
+        return Limits(eirp_dbm=dbm, windows_hz=frozenset([window_hz]))
     slices = math.ceil(window_hz / REFERENCE_BANDWIDTH_HZ)
-    return Limits(psd_dbm=dbm - 10 * math.log10(slices), window_hz=window_hz)
+    return Limits(psd_dbm=dbm - 10 * math.log10(slices), windows_hz=frozenset([window_hz]))
 
 
 def _lowest(curve: list[_Segment], channel: Channel) -> float | None:
@@ -120,18 +144,13 @@ def _points(nodes: list[Node]) -> list[tuple[float, float]]:
     return [(node.need("hz").number(), _level(node.need("dbm"))) for node in nodes]
 
 
-def _read_profiles(profiles: Node, draft: bool) -> list[_Segment]:
+def _read_profiles(profiles: Node) -> list[_Segment]:
     entries = profiles.items()
     if entries and isinstance(entries[0].value, dict):
         return _read_pairs(profiles)
     segments = []
     for profile in entries:
         points = _points(profile.items(least=2))
-        if draft and all(hz in _CENTRES_HZ for hz, _ in points):
-            raise profile.fault(
-                "has one point at each channel's centre, in a draft version: "
-                "it could mean a level for each channel, or ramps between them"
-            )
         for i, ((low_hz, low_dbm), (high_hz, high_dbm)) in enumerate(pairwise(points)):
             if high_hz < low_hz:
                 raise profile.fault(f"goes down in frequency after {low_hz / 1e6:g} MHz")

@@ -136,13 +136,13 @@ def test_later_schedules_outlast_a_database_that_cannot_be_reached(server):
     assert device.channels == []
 
 
-@pytest.mark.parametrize(("kind", "clients"), [("fixed", []), ("mode2", ["new"])])
-def test_later_schedules_are_dropped_when_the_failure_has_to_be_told(server, kind, clients):
+@pytest.mark.clause("6.1.2.7")
+def test_a_failure_to_report_a_new_client_is_told_though_later_schedules_must_then_wait(server):
     server.script["getSpectrum"] = THREE_SCHEDULES
-    device = Device(server.approved(), kind=kind)
-    device.update(register=True)
+    device = Device(server.approved())
+    device.update()
     server.finish_request = lambda *_: None
-    device.update(clients=clients)
+    device.update(clients=["new"])
     assert (device.told, device.client.next_schedule_at) == (["connect"], None)
     assert device.channels == [39]
 
@@ -382,7 +382,8 @@ def test_a_notification_can_bring_a_revocation(server):
         ("csir-2015-no-spectrum", "refused", None),
         ("nominet-2015-low-power", "granted", -24),
         ("ofcom-pilot-2015-b", "granted", 26),
-        ("fairspectrum-2015-a", "failed", None),
+        ("fairspectrum-2015-b", "granted", None),
+        ("csir-2014-opencellular", "refused", None),
     ],
 )
 def test_recorded_replies_over_the_wire(server, samples, name, status, on_channel_22):
