@@ -1,7 +1,7 @@
 """From a stream of bytes to one verdict for each epoch. No I/O and no clock."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from tvws_device.gnss.distance import distance_m
@@ -14,6 +14,7 @@ from tvws_device.gnss.sentences import (
     Geometry,
     Report,
     Sentence,
+    Unreadable,
     read_sentence,
 )
 from tvws_spec import Location
@@ -21,6 +22,7 @@ from tvws_spec.limits import ACCURACY_M
 
 # Some receivers send GST or HDOP less often than positions.
 ACCURACY_HOLDS_S = 5.0
+MIN_SATELLITES = 3  # fewer give no place, even at a known height
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,7 @@ class NoFix:
     time_s: float | None
     reason: str
     rough: Fix | None = None
-    """Where the receiver put it, if only the accuracy is at fault."""
+    """Where the receiver put it, if only its accuracy or its age is in doubt."""
 
 
 Verdict = Fix | NoFix
@@ -55,11 +57,23 @@ class _Epoch:
     hdop: float | None = None
     geometry_hdop: float | None = None
     solved: set[bool] = field(default_factory=set)
+    counted: int | None = None
+    """Satellites in use, by GGA or GNS."""
+    listed: set[str] = field(default_factory=set)
+    """Satellites in use, by GSA."""
+
+    @property
+    def counts_too_few(self) -> bool:
+        return self.counted is not None and self.counted < MIN_SATELLITES
 
 
 def seconds_between(earlier_s: float, later_s: float) -> float:
     """The shorter way round the day, so that midnight is no jump."""
     return (later_s - earlier_s + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+def _is_recent(then_s: float, time_s: float) -> bool:
+    return 0 <= seconds_between(then_s, time_s) <= ACCURACY_HOLDS_S
 
 
 class Decoder:
@@ -70,13 +84,14 @@ class Decoder:
             raise ValueError(f"`range_error_m` must be above 0 and finite, not `{range_error_m}`")
         self._range_error_m = range_error_m or DEFAULT_RANGE_ERROR_M
         self.sentences = 0
-        self.rejected = 0
-        """Sentences with a wrong checksum or a malformed field."""
+        self.rejected: Counter[str] = Counter()
+        """How many sentences were ignored, by cause."""
         self._tail = b""
         self._epoch: _Epoch | None = None
         self._estimates: deque[ErrorEstimate] = deque(maxlen=8)
         self._last_hdop: tuple[float, float] | None = None
         self._last_time_s: float | None = None
+        self._overruled_s: float | None = None
 
     def feed(self, data: bytes) -> list[Verdict]:
         """The verdicts on the epochs that these bytes close, by starting another."""
@@ -84,11 +99,11 @@ class Decoder:
         closed, used = [], 0
         for match in SENTENCE.finditer(data):
             used = match.end()
-            if (sentence := read_sentence(match[0])) is None:
-                self.rejected += 1
+            if isinstance(sentence := read_sentence(match[0]), Unreadable):
+                self.rejected[sentence.cause] += 1
                 continue
             self.sentences += 1
-            if verdict := self._take(sentence):
+            if sentence and (verdict := self._take(sentence)):
                 closed.append(verdict)
         self._tail = data[used:][-MAX_SENTENCE_BYTES:]
         return closed
@@ -106,6 +121,8 @@ class Decoder:
         number, time_s = epoch.number, epoch.time_s
         if epoch.fault or epoch.solved == {False} or epoch.place is None or time_s is None:
             return NoFix(number, time_s, epoch.fault or "the receiver has no fix")
+        if self._lacks_satellites(epoch, time_s):
+            return NoFix(number, time_s, f"the receiver uses under {MIN_SATELLITES} satellites")
         if (accuracy := self._accuracy(epoch, time_s)) is None:
             return NoFix(number, time_s, "the receiver gives no accuracy: turn on GST, GGA or GSA")
         fix = Fix(number, time_s, epoch.place.lat, epoch.place.lon, *accuracy)
@@ -119,6 +136,8 @@ class Decoder:
         elif isinstance(sentence, Geometry):
             if epoch := self._epoch:
                 epoch.solved.add(sentence.solved)
+                if sentence.solved and len(epoch.listed) < MIN_SATELLITES:
+                    epoch.listed |= sentence.satellites
                 if sentence.solved and sentence.hdop:
                     epoch.geometry_hdop = max(sentence.hdop, epoch.geometry_hdop or 0)
         else:
@@ -141,6 +160,8 @@ class Decoder:
         epoch.fault = epoch.fault or report.fault
         if report.hdop:
             epoch.hdop = max(report.hdop, epoch.hdop or 0)
+        if report.satellites is not None:
+            epoch.counted = max(report.satellites, epoch.counted or 0)
         return closed
 
     def _close(self) -> Verdict | None:
@@ -150,17 +171,26 @@ class Decoder:
                 self._last_hdop = None
             elif epoch.time_s is not None and (hdop := epoch.hdop or epoch.geometry_hdop):
                 self._last_hdop = (epoch.time_s, hdop)
+            if epoch.solved or epoch.fault:
+                is_overruled = epoch.counts_too_few and len(epoch.listed) >= MIN_SATELLITES
+                self._overruled_s = epoch.time_s if is_overruled else None
         return verdict
 
-    def _accuracy(self, epoch: _Epoch, time_s: float) -> tuple[float, str] | None:
-        def recent(then_s: float) -> bool:
-            return 0 <= seconds_between(then_s, time_s) <= ACCURACY_HOLDS_S
+    def _lacks_satellites(self, epoch: _Epoch, time_s: float) -> bool:
+        """Some receivers count 00 on good fixes. A GSA shows that, though not in every epoch."""
+        if not epoch.counts_too_few:
+            return False
+        if epoch.solved:
+            return len(epoch.listed) < MIN_SATELLITES
+        return self._overruled_s is None or not _is_recent(self._overruled_s, time_s)
 
+    def _accuracy(self, epoch: _Epoch, time_s: float) -> tuple[float, str] | None:
         if own := [e.accuracy_m for e in self._estimates if e.time_s == time_s]:
             return round(max(own), 2), "GST"
-        figures = [(e.accuracy_m, "GST") for e in self._estimates if recent(e.time_s)][-1:]
+        recent = [e for e in self._estimates if _is_recent(e.time_s, time_s)]
+        figures = [(e.accuracy_m, "GST") for e in recent[-1:]]
         hdop = epoch.hdop or epoch.geometry_hdop
-        if hdop is None and self._last_hdop and recent(self._last_hdop[0]):
+        if hdop is None and self._last_hdop and _is_recent(self._last_hdop[0], time_s):
             hdop = self._last_hdop[1]
         if hdop:
             figures.append((self._range_error_m * hdop, "HDOP"))

@@ -50,5 +50,6 @@ def describe(path: str | PathLike[str]) -> dict[str, Any]:
         "kind": "nmea",
         "fixes": fixes,
         "unusable_epochs": dict(unusable),
-        "rejected_sentences": decoder.rejected,
+        "rejected_sentences": decoder.rejected.total(),
+        "rejected_because": dict(decoder.rejected),
     }

@@ -8,7 +8,8 @@ from typing import Protocol, Self
 
 import serial
 
-from tvws_device.gnss.epochs import Decoder, Verdict, seconds_between
+from tvws_device.gnss.epochs import Decoder, Fix, Verdict, seconds_between
+from tvws_device.gnss.liveness import Liveness
 from tvws_device.gnss.logs import read_log
 from tvws_device.gnss.tracker import STALE_S, Tracker
 from tvws_radio.clock import SystemClock
@@ -78,7 +79,7 @@ class Receiver:
 
     @property
     def rough(self) -> Position | None:
-        """The latest position, if it is too poor to be a fix. It may still show a move."""
+        """The latest position, if it is too doubtful to be a fix. It may still show a move."""
         return self._tracker.rough
 
     def poll(self) -> list[Position | PositionLost]:
@@ -135,18 +136,29 @@ class _Replay:
         self._log = log
         self._next = next(self._log, None)
         self._due = now
+        self._logged: tuple[float, float] | None = None  # a time of day, and the log's clock then
+        self._liveness = Liveness()
 
     def due(self, now: float) -> list[tuple[Verdict, float]]:
         released: list[tuple[Verdict, float]] = []
         while self._next and self._due <= now and len(released) < _MAX_READS:
-            released.append((self._next, self._due))
+            released.append((self._judged(self._next), self._due))
             before, self._next = self._next, next(self._log, None)
-            step_s = 1.0  # where the times are missing, or jump as a receiver finds the true time
+            gap_s = 0.0
             if self._next and before.time_s is not None and self._next.time_s is not None:
                 gap_s = seconds_between(before.time_s, self._next.time_s)
-                step_s = gap_s if 0 < gap_s <= 60 else step_s
-            self._due += step_s
+            # A second stands for times that are missing, or jump as a receiver finds the true time.
+            self._due += gap_s if 0 < gap_s <= 60 else 1.0
         return released
+
+    def _judged(self, verdict: Verdict) -> Verdict:
+        """The pace is ours and a log may have gaps, so only going back in time is in doubt."""
+        if not (fix := verdict if isinstance(verdict, Fix) else verdict.rough):
+            return verdict
+        last_s, at = self._logged or (fix.time_s, 0.0)
+        at += max(seconds_between(last_s, fix.time_s), 0)
+        self._logged = (fix.time_s, at)
+        return self._liveness.judge(verdict, at, at)
 
     def close(self) -> None:
         self._log.close()

@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import reduce
+from operator import xor
 
 from pynmeagps import (
     GET,
@@ -21,7 +23,8 @@ MAX_SENTENCE_BYTES = 256  # the standard says 82, which precise receivers exceed
 # Twice the root-mean-square error holds at least 95% of fixes, whatever the ellipse's shape.
 RMS_TO_95_PERCENT = 2.0
 # Metres of 95% error for each unit of HDOP, unless the profile gives the receiver's own figure.
-DEFAULT_RANGE_ERROR_M = 10.0
+# It is gpsd's figure for a receiver without corrections.
+DEFAULT_RANGE_ERROR_M = 19.0
 
 # Any talker but P, which starts a maker's own sentences, such as PGRMC.
 SENTENCE = re.compile(
@@ -30,6 +33,8 @@ SENTENCE = re.compile(
 )
 _LATITUDE = re.compile(r"\d\d[0-5]\d\.\d+,[NS]")
 _LONGITUDE = re.compile(r"\d\d\d[0-5]\d\.\d+,[EW]")
+_NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
+_STANDARD_DILUTIONS = range(14, 17)  # GSA's PDOP, HDOP and VDOP, after twelve satellites
 _LATITUDE_FIELD = {"GGA": 1, "GNS": 1, "RMC": 2, "GLL": 0}
 _MEASURED_QUALITIES = range(1, 6)
 _MEASURED_MODES = frozenset("ADFPR")
@@ -46,6 +51,8 @@ class Report:
     place: Location | None = None
     hdop: float | None = None
     fault: str | None = None
+    satellites: int | None = None
+    """How many are in use, if it says."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,21 +69,32 @@ class Geometry:
 
     solved: bool
     hdop: float | None
+    satellites: frozenset[str]
+    """Those in use. Constellations number theirs alike, so each name has its constellation."""
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    cause: str
 
 
 Sentence = Report | ErrorEstimate | Geometry
 
 
-def read_sentence(raw: bytes) -> Sentence | None:
-    """What a match of `SENTENCE` says. None for a bad checksum or a malformed sentence."""
+def read_sentence(raw: bytes) -> Sentence | Unreadable | None:
+    """What a match of `SENTENCE` says. None if it is sound, but says nothing of use."""
+    body, checksum = raw[1:].split(b"*")
+    if reduce(xor, body) != int(checksum, 16):
+        return Unreadable("the checksum is wrong")
+    address, *fields = body.decode().split(",")
+    if address.endswith("GSA"):
+        return _geometry(address[:2], fields)
     try:
         message = NMEAReader.parse(raw)
     except (NMEAMessageError, NMEAParseError, NMEATypeError):
-        return None
+        message = None
     if message is None:
-        return None
-    if message.msgID == "GSA":
-        return Geometry(getattr(message, "navMode", 1) in (2, 3), _positive(message, "HDOP"))
+        return Unreadable("a field is malformed")
     time_s = None
     if time := getattr(message, "time", None):
         time_s = time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
@@ -84,8 +102,34 @@ def read_sentence(raw: bytes) -> Sentence | None:
         return _error_estimate(message, time_s)
     if fault := _fault(message):
         return Report(time_s, fault=fault)
-    place = _place(message)
-    return None if place is None or time_s is None else Report(time_s, place, _positive(message))
+    if not isinstance(place := _place(message), Location):
+        return place
+    if time_s is None:
+        return Unreadable("the time is not hhmmss")
+    count = getattr(message, "numSV", None)
+    satellites = count if isinstance(count, int) else None
+    return Report(time_s, place, _positive(message), satellites=satellites)
+
+
+def _geometry(talker: str, fields: list[str]) -> Geometry:
+    """Receivers write more slots than twelve, or fewer, so the parser's positions do not hold.
+
+    Dilutions are told from satellites by their decimal points.
+    """
+    fields = [field.strip() for field in fields]
+    dotted = [at for at, field in enumerate(fields) if "." in field and _NUMBER.fullmatch(field)]
+    if len(dotted) == 3:
+        start, figures = dotted[0], [fields[dotted[1]]]
+    elif len(fields) in (17, 18) and all(at in _STANDARD_DILUTIONS for at in dotted):
+        start = _STANDARD_DILUTIONS.start
+        figures = [fields[start + 1]]
+    else:  # which of them is HDOP is not certain, so the worst stands for it
+        start, figures = min(dotted, default=len(fields)), [fields[at] for at in dotted]
+    hdop = max((float(text) for text in figures if _NUMBER.fullmatch(text)), default=0)
+    system = talker + "".join(fields[start + 3 :])
+    used = {f"{system}/{int(text)}" for text in fields[2:start] if text.isdigit() and int(text)}
+    solved = len(fields) > 1 and fields[1].lstrip("0") in ("2", "3")
+    return Geometry(solved, hdop or None, frozenset(used))
 
 
 def _positive(message: NMEAMessage, name: str = "HDOP") -> float | None:
@@ -122,14 +166,20 @@ def _fault(message: NMEAMessage) -> str | None:
     return None if measured else "the receiver has no fix"
 
 
-def _place(message: NMEAMessage) -> Location | None:
+def _place(message: NMEAMessage) -> Location | Unreadable | None:
     # The parser takes a missing hemisphere for north or east, and any number of minutes.
     at = _LATITUDE_FIELD[message.msgID]
     lat, lon = (",".join(message.payload[i : i + 2]) for i in (at, at + 2))
-    if not (_LATITUDE.fullmatch(lat) and _LONGITUDE.fullmatch(lon)):
+    if message.msgID == "GNS" and not lat.strip(","):
         return None
-    on_earth = abs(message.lat) <= 90 and abs(message.lon) <= 180
-    return Location(lat=message.lat, lon=message.lon) if on_earth else None
+    # Short of digits, 103.8198 could be in degrees, and 1039.188 could be 10°39' or 103°9'.
+    if not _LATITUDE.fullmatch(lat):
+        return Unreadable("the latitude is not ddmm.m with its leading zeros, then N or S")
+    if not _LONGITUDE.fullmatch(lon):
+        return Unreadable("the longitude is not dddmm.m with its leading zeros, then E or W")
+    if abs(message.lat) > 90 or abs(message.lon) > 180:
+        return Unreadable("the place is not on the earth")
+    return Location(lat=message.lat, lon=message.lon)
 
 
 def write_epoch(time_s: float, place: Location | None, accuracy_m: float = 5.0) -> bytes:

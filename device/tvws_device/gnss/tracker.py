@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from tvws_device.gnss.epochs import Decoder, Fix, NoFix, Verdict
+from tvws_device.gnss.liveness import Liveness
 from tvws_spec import Position, PositionLost
 
 STALE_S = 3.0
@@ -20,6 +21,7 @@ class Tracker:
     def __init__(self, *, stale_s: float = STALE_S, range_error_m: float | None = None) -> None:
         self._stale_s = stale_s
         self._decoder = Decoder(range_error_m)
+        self._liveness = Liveness()
         self._heard_at = self._fresh_at = -math.inf
         self._polled_at: float | None = None
         self._opened = (-1, -math.inf)  # the newest epoch's number, and when it began
@@ -28,7 +30,7 @@ class Tracker:
         self.problem: str | None = "the receiver has sent no position yet"
         """Why there is no fix, for the log. None while there is one."""
         self.rough: Position | None = None
-        """The latest position, if it is too poor to be a fix. It may still show a move."""
+        """The latest position, if it is too doubtful to be a fix. It may still show a move."""
 
     @property
     def stale_at(self) -> float | None:
@@ -49,7 +51,10 @@ class Tracker:
         known, began = self._opened
         if current and current.number != known:
             self._opened = (current.number, since)
-        return self.take([(v, began if v.number == known else since) for v in verdicts], now)
+        if current is None and (causes := self._decoder.rejected.most_common(1)):
+            self.problem = f"the receiver's sentences are ignored: {causes[0][0]}"
+        dated = [(verdict, began if verdict.number == known else since) for verdict in verdicts]
+        return self.take([(self._liveness.judge(v, at, now), at) for v, at in dated], now)
 
     def take(
         self, verdicts: Iterable[tuple[Verdict, float]], now: float

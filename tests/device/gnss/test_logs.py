@@ -2,6 +2,7 @@ import json
 import operator
 import random
 from functools import reduce
+from pathlib import Path
 
 import pytest
 
@@ -18,8 +19,8 @@ def sentence(body):
     return f"${body}*{reduce(operator.xor, body.encode()):02X}\r\n"
 
 
-def gga(time="120000.00", quality=1, hdop="1.0", where=WHERE, talker="GP"):
-    return sentence(f"{talker}GGA,{time},{where},{quality},08,{hdop},20.0,M,5.0,M,,")
+def gga(time="120000.00", quality=1, hdop="1.0", where=WHERE, talker="GP", used="08"):
+    return sentence(f"{talker}GGA,{time},{where},{quality},{used},{hdop},20.0,M,5.0,M,,")
 
 
 def rmc(time="120000.00", status="A", date="010331", tail=",A", where=WHERE):
@@ -30,8 +31,8 @@ def gst(time="120000.00", a=3, b=4):
     return sentence(f"GPGST,{time},1.0,{b},{a},0.0,{a},{b},9.0")
 
 
-def gsa(mode=3, hdop="2.0"):
-    return sentence(f"GPGSA,A,{mode},01,02,03,04,,,,,,,,,3.0,{hdop},2.0")
+def gsa(mode=3, hdop="2.0", used="01,02,03,04,,,,,,,,", tail=""):
+    return sentence(f"GPGSA,A,{mode},{used},3.0,{hdop},2.1{tail}")
 
 
 @pytest.fixture
@@ -44,15 +45,16 @@ def read(tmp_path):
 
 
 ACCURACIES = {
-    "one fix for an epoch": (gga() + rmc() + gsa(), [10]),
+    "one fix for an epoch": (gga() + rmc() + gsa(), [19]),
     "GST after": (gga(hdop=9) + gst(), [10]),
-    "GST before": (gga(hdop=2) + gst("120001") + gga("120001", hdop=9), [20, 10]),
+    "GST before": (gga(hdop=2) + gst("120001") + gga("120001", hdop=9), [38, 10]),
     "bad GST beats good HDOP": (gga() + gst(a=30, b=40), []),
-    "GST of zeros": (gga(hdop=2) + gst(a=0, b=0), [20]),
-    "earlier GST still binds": (gga() + gst(a=30) + gga("120001") + gga("120006"), [10]),
-    "HDOP from GSA": (rmc() + gsa(), [20]),
-    "HDOP lasts 5 s": (gga() + rmc("120005") + rmc("120006"), [10, 10]),
-    "on the limit": (gga(hdop="5.0") + gga("120001", hdop="5.1"), [50]),
+    "GST of zeros": (gga(hdop=2) + gst(a=0, b=0), [38]),
+    "earlier GST still binds": (gga() + gst(a=30) + gga("120001") + gga("120006"), [19]),
+    "HDOP from GSA": (rmc() + gsa(), [38]),
+    "HDOP lasts 5 s": (gga() + rmc("120005") + rmc("120006"), [19, 19]),
+    "near the limit": (gga(hdop="2.63") + gga("120001", hdop="2.64"), [49.97]),
+    "on the limit": (gga() + gst(a=15, b=20) + gga("120001") + gst("120001", 15, 20.1), [50]),
     "no accuracy": (rmc() + gga(hdop=""), []),
     "HDOP is not a number": (gga(hdop="nan") + gga("120001", hdop="-1"), []),
     "void": (gga() + rmc(status="V"), []),
@@ -61,29 +63,48 @@ ACCURACIES = {
     "manual": (gga(quality=7) + gga("120001") + rmc("120001", tail=",M"), []),
     "simulated": (gga(quality=8) + gga("120001") + rmc("120001", tail=",S"), []),
     "GSA has no solution": (gga() + gsa(mode=1), []),
-    "one constellation has none": (gga() + gsa(mode=1) + gsa(), [10]),
-    "GNS": (sentence(f"GNGNS,120000,{WHERE},NA,08,1.5,20,5,,,V"), [15]),
+    "one constellation has none": (gga() + gsa(mode=1) + gsa(), [19]),
+    "GNS": (sentence(f"GNGNS,120000,{WHERE},NA,08,1.5,20,5,,,V"), [28.5]),
     "GNS estimated": (sentence(f"GNGNS,120000,{WHERE},AE,08,1.5,20,5,,"), []),
-    "GLL": (sentence(f"GPGLL,{WHERE},120000,A") + gsa(), [20]),
+    "GLL": (sentence(f"GPGLL,{WHERE},120000,A") + gsa(), [38]),
     "bad checksum": (gga().replace("0118", "0119"), []),
     "no checksum": (gga().partition("*")[0] + "\n" + rmc(), []),
     "no hemisphere": (gga(where="0118.0000,,10351.0000,E"), []),
     "sixty minutes": (gga(where="0160.0000,N,10351.0000,E"), []),
     "off the earth": (gga(where="9118.0000,N,10351.0000,E"), []),
     "two places": (gga() + rmc(where="0118.1000,N,10351.0000,E"), []),
-    "any talker": (gga(talker="BD") + gga("120001", talker="XQ"), [10, 10]),
-    "a maker's own sentence": (gga() + sentence("PGRMC,A,,,,,,,,,,,,"), [10]),
-    "navigational status": (rmc(tail=",A,V") + gsa(), [20]),
-    "no fraction": (gga("120000") + rmc("120000.000", tail=""), [10]),
-    "binary between": ("\xb5b$\x01\x00*" + gga().strip() + "$$\xff" + gga("120001"), [10, 10]),
+    "any talker": (gga(talker="BD") + gga("120001", talker="XQ"), [19, 19]),
+    "a maker's own sentence": (gga() + sentence("PGRMC,A,,,,,,,,,,,,"), [19]),
+    "navigational status": (rmc(tail=",A,V") + gsa(), [38]),
+    "no fraction": (gga("120000") + rmc("120000.000", tail=""), [19]),
+    "binary between": ("\xb5b$\x01\x00*" + gga().strip() + "$$\xff" + gga("120001"), [19, 19]),
     "week rollover": (
         gga() + rmc() + rmc("120001", date="2208-1") + rmc("120002", date="220899"),
-        [10] * 3,
+        [19] * 3,
     ),
-    "midnight": (gga("235959") + rmc("000000") + gga("000001"), [10] * 3),
-    "frozen": (gga() * 5 + rmc("", "V") + gga(), [10]),
-    "time steps back": (gga("120009") + gga("120001", hdop=2) + gga("120002", hdop=3), [10, 30]),
+    "midnight": (gga("235959") + rmc("000000") + gga("000001"), [19] * 3),
+    "frozen": (gga() * 5 + rmc("", "V") + gga(), [19]),
+    "time steps back": (gga("120009") + gga("120001", hdop=1.5) + gga("120002", hdop=2), [19, 38]),
     "commented out": ("# " + gga() + rmc(status="V"), []),
+    "too few satellites": (gga(used="00") + rmc() + gga("120001", used="2"), []),
+    "GNS with none": (sentence(f"GNGNS,120000,{WHERE},AA,00,1.5,20,5,,"), []),
+    "satellites not counted": (gga(used=""), [19]),
+    "GSA overrules the count": (gga(used="00") + gsa(), [19]),
+    "GSA without satellites": (gga(used="00") + gsa(used="," * 11) + gsa(used="00," * 11), []),
+    "GSAs add up": (gga(used=0) + gsa(used="1,2", tail=",1") + gsa(used="1,2", tail=",3"), [19]),
+    "a repeated GSA does not": (gga(used=0) + gsa(used="1,2") * 2, []),
+    "overruled for 5 s": (
+        gga(used=0) + gsa() + gga("120005", used=0) + gga("120006", used=0),
+        [19, 19],
+    ),
+    "a count that falls to 00": (gga() + gsa() + gga("120001", used="00"), [19]),
+    "GSA of four slots": (rmc() + gsa(used="01,02,03,04"), [38]),
+    "GSA of 13 slots": (rmc() + gsa(used="01," * 12 + "01"), [38]),
+    "GSA of 24 slots and a system": (rmc() + gsa(used="01," * 23 + "01", tail=",1"), [38]),
+    "GSA in whole numbers": (rmc() + sentence("GPGSA,A,3" + ",01" * 12 + ",3,2,1"), [38]),
+    "GSA with HDOP alone": (rmc() + sentence("GPGSA,A,2" + ",01" * 16 + ",,2.0,"), [38]),
+    "GSA cut short": (rmc() + sentence("GPGSA,A,3" + ",01" * 20), []),
+    "short GSA has no solution": (gga() + gsa(mode=1, used=""), []),
 }
 
 
@@ -91,6 +112,22 @@ ACCURACIES = {
 @pytest.mark.parametrize(("log", "expected"), ACCURACIES.values(), ids=ACCURACIES)
 def test_which_epochs_are_fixes_and_how_accurate(read, log, expected):
     assert [fix["accuracy_m"] for fix in read(log)] == expected
+
+
+@pytest.mark.clause("6.2.1")
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("gga_zero_satellites", "under 3 satellites"),
+        ("gsa_24_slots", "worse than 50 m"),
+        ("hdop_4", "worse than 50 m"),
+        ("unpadded_longitude", "longitude is not dddmm.m"),
+    ],
+)
+def test_a_log_without_a_fix_says_why(name, cause):
+    found = describe(Path(__file__).with_name("logs") / f"{name}.nmea")
+    (reason,) = found["unusable_epochs"] | found["rejected_because"]
+    assert (found["fixes"], cause in reason) == ([], True)
 
 
 def test_south_and_west_are_negative(read):
@@ -148,7 +185,7 @@ def test_any_fields_in_any_pieces_give_only_sound_fixes():
         ("april6_2019", 0),
         ("gp-320fw-2019-04-07-coldboot", 2),
         ("humminbird-M37", 27),
-        ("mtk-3301", 4),
+        ("mtk-3301", 0),  # its HDOP is too high
         ("polarx2", 0),
         ("quectel-L70", 16),
         ("st-teseo-liv4f", 12),

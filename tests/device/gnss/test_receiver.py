@@ -1,5 +1,6 @@
 import os
 import time
+from pathlib import Path
 
 import pytest
 
@@ -116,3 +117,17 @@ def test_a_serial_port_that_appears_and_is_then_unplugged(tmp_path):
         os.close(far)
         os.close(near)
         assert bench.run(0.125) == [None]
+
+
+@pytest.mark.clause("6.2.6")
+def test_a_log_may_have_gaps_but_a_loop_in_it_counts_once(tmp_path):
+    bench = Bench(tmp_path / "log")
+    bench.send(epoch(0) + b"".join(epoch(5000 + second, 1.5) for second in range(10)) * 5)
+    with bench.receiver:
+        assert bench.run(60) == [1.25, *[1.5] * 10, None]
+
+
+def test_a_log_is_replayed_with_the_receivers_own_range_error():
+    path = Path(__file__).with_name("logs") / "hdop_4.nmea"
+    with Receiver(path, range_error_m=10) as receiver:
+        assert [fix.accuracy_m for fix in receiver.poll()] == [40]
