@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Self
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from tvws_device.database.certificates import Authority, Credentials
 from tvws_device.database.scenario import Outage, Revocation, Scenario, read_scenario
@@ -34,6 +35,17 @@ REMEMBERED_REQUESTS = 1000
 
 _MAX_BATCH = 100
 _logger = logging.getLogger(__name__)
+
+
+def _without_a_peers_traceback(record: logging.LogRecord) -> bool:
+    """aiohttp logs a malformed request as if it were a fault of the server's."""
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, HttpProcessingError | web.RequestPayloadError):
+        record.msg, record.args, record.exc_info = "refused a request of malformed HTTP", (), None
+    return True
+
+
+_logger.addFilter(_without_a_peers_traceback)
 
 
 class Database:
@@ -138,7 +150,11 @@ class Database:
         application.router.add_post("/{path:.*}", self._post)
         application.router.add_get("/{path:.*}", self._get)
         runner = web.AppRunner(
-            application, access_log=None, shutdown_timeout=0.1, handler_cancellation=True
+            application,
+            logger=_logger,
+            access_log=None,
+            shutdown_timeout=0.1,
+            handler_cancellation=True,
         )
         try:
             await runner.setup()
@@ -154,7 +170,10 @@ class Database:
         return web.Response(text=f"{NOTICE}\nIt takes PAWS requests (RFC 7545) by POST.\n")
 
     async def _post(self, request: web.Request) -> web.Response:
-        body = await request.read()
+        try:
+            body = await request.read()
+        except (HttpProcessingError, web.RequestPayloadError):
+            return web.Response(status=400, text="the body's encoding is faulty\n")
         self._reload()
         moment = Moment(self.scenario, self._now() - self._began, self._calendar())
         outage = next((o for o in moment.scenario.outage if o.covers(moment.elapsed_s)), None)

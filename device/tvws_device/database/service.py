@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 from tvws_device.database.scenario import Restriction, Scenario
@@ -23,6 +24,8 @@ NOTICE = "This is a reference database for tests. It is not authorised by IMDA."
 RULESET = "TvwsReferenceNotAuthorised_1"
 MAX_REGISTRATIONS = 100_000
 
+_MAX_TEXT_BYTES = 128  # of an error's message or a verdict's reason
+_GENERIC = "Generic Slave"
 _DEVICE_TYPES: dict[str, limits.Device] = {"FIXED": "fixed", "MODE_2": "mode2", "MODE_1": "mode1"}
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.[^@\s.]+")
 _PHONE = re.compile(r"(tel:)?\+?[0-9][0-9 ().-]{5,}")
@@ -57,6 +60,37 @@ class _Device:
         return names is None or not mine.isdisjoint(names)
 
 
+@dataclass(frozen=True)
+class _Query:
+    """Whom a spectrum query or a notification is about, and who sent it (4.5.1)."""
+
+    device: _Device
+    master: _Device | None
+    master_location: Node | None
+    is_generic: bool
+    """About any client, so that `deviceDesc` is the master's, if it is there at all."""
+
+    @classmethod
+    def read(cls, params: Node, moment: Moment) -> "_Query":
+        master = _master(params, moment)
+        where = params.get("masterDeviceLocation")
+        if (kind := params.get("requestType")) and kind.text():
+            if kind.text() != _GENERIC:
+                raise kind.fault(f"must be `{_GENERIC}`")
+            descriptor = params.get("deviceDesc")
+            asker = _admitted(descriptor, moment) if descriptor else _Device("", "", "mode1")
+            return cls(asker, master, where, is_generic=True)
+        device = _admitted(params.need("deviceDesc"), moment)
+        is_placed = params.get("location") or params.get("locations")
+        if master or (device.kind == "mode1" and not is_placed):
+            where = params.need("masterDeviceLocation")
+        return cls(device, master, where, is_generic=False)
+
+    def location(self, params: Node) -> Node:
+        """A client need not know where it is."""
+        return params.get("location") or self.master_location or params.need("location")
+
+
 class Service:
     """Remembers who has registered, and where."""
 
@@ -76,7 +110,9 @@ class Service:
         name = None
         try:
             try:
-                name = request.need("id").text()
+                # The RFC wants a string, but JSON-RPC allows a number, and it is only echoed.
+                mark = request.need("id")
+                name = mark.value if type(mark.value) in (int, float) else mark.text()
                 method = request.need("method").text()
                 if request.need("jsonrpc").text() != "2.0":
                     raise InputError("`jsonrpc` must be `2.0`")
@@ -98,7 +134,11 @@ class Service:
                 raise PawsError(Code.VERSION, f"only version {VERSION} is served")
             if params.need("type").text() != METHODS[method].request:
                 raise InputError(f"`type` must be {METHODS[method].request}")
-            members = self._methods[method](params, moment)
+            try:
+                members = self._methods[method](params, moment)
+            except InputError:
+                _refuse_if_foreign(params, moment.scenario)
+                raise
         except MissingError as error:
             raise PawsError(Code.MISSING, error.cause, {"parameters": [error.path]}) from None
         except InputError as error:
@@ -111,18 +151,21 @@ class Service:
         return {"rulesetInfos": [_ruleset(moment.scenario)]}
 
     def _register(self, params: Node, moment: Moment) -> Json:
-        self._enrol(_admitted(params.need("deviceDesc"), moment), params, "deviceOwner", moment)
+        device = _admitted(params.need("deviceDesc"), moment)
+        self._enrol(device, params.need("location"), params, "deviceOwner", moment)
         return {"rulesetInfos": [_ruleset(moment.scenario)]}
 
     # enforces: 6.1.2.4
-    def _enrol(self, device: _Device, params: Node, owner: str, moment: Moment) -> None:
+    def _enrol(
+        self, device: _Device, where: Node, params: Node, owner: str, moment: Moment
+    ) -> None:
         self._registered.pop(device, None)
         rules = moment.scenario.registration
         if not (identifier_kind(device.identifier) and device.serial_number.strip()):
             raise InputError("6.1.2.4a: the identifier is not an OUI, UUID or FCC ID with a serial")
         if not device.among(rules.devices):
             raise InputError("6.1.2.4a: the identifier is not known")
-        place, accuracy_m = _covered(params.need("location"), moment.scenario)
+        place, accuracy_m = _covered(where, moment.scenario)
         if accuracy_m > limits.ACCURACY_M:
             raise InputError(f"6.1.2.4b: the position is not within {limits.ACCURACY_M:g} m")
         if device.kind == "fixed":
@@ -138,72 +181,77 @@ class Service:
         self._registered[device] = place
 
     def _get_spectrum(self, params: Node, moment: Moment) -> Json:
-        device = _admitted(params.need("deviceDesc"), moment)
-        if master := params.get("masterDeviceDesc"):
-            _admitted(master, moment)
-            where = params.get("location") or params.need("masterDeviceLocation")
-        else:
-            where = params.need("location")
+        query = _Query.read(params, moment)
+        where = query.location(params)
         if params.get("owner"):
-            self._enrol(device, params, "owner", moment)
-        specs = self._specs(device, where, moment)
+            self._enrol(query.device, where, params, "owner", moment)
+        specs = self._specs(query, where, moment)
         return {"timestamp": _stamp(moment.unix_s), "deviceDesc": {}, "spectrumSpecs": specs}
 
     def _get_batch(self, params: Node, moment: Moment) -> Json:
-        device = _admitted(params.need("deviceDesc"), moment)
-        answers = []
-        for where in params.need("locations").items(least=1, most=MAX_LOCATIONS):
-            place = read_point(where)
-            if moment.scenario.coverage.reaches(place):
-                point = {"center": {"latitude": place.lat, "longitude": place.lon}}
-                specs = self._specs(device, where, moment)
-                answers.append({"location": {"point": point}, "spectrumSpecs": specs})
-        if not answers:
+        query = _Query.read(params, moment)
+        if query.master_location and not params.get("locations"):
+            asked = [query.master_location]
+        else:
+            asked = params.need("locations").items(least=1)
+        # A database may answer for fewer locations than it was asked about (4.5.3).
+        inside = (where for where in asked if moment.scenario.coverage.reaches(_point(where)))
+        if not (served := list(islice(inside, MAX_LOCATIONS))):
             raise PawsError(Code.OUTSIDE_COVERAGE, "every location is outside the coverage")
+        if params.get("owner"):
+            self._enrol(query.device, served[0], params, "owner", moment)
+        answers = []
+        for where in served:
+            place = _point(where)
+            point = {"center": {"latitude": place.lat, "longitude": place.lon}}
+            specs = self._specs(query, where, moment)
+            answers.append({"location": {"point": point}, "spectrumSpecs": specs})
         return {"timestamp": _stamp(moment.unix_s), "deviceDesc": {}, "geoSpectrumSpecs": answers}
 
     def _notify(self, params: Node, moment: Moment) -> Json:
-        _admitted(params.get("masterDeviceDesc") or params.need("deviceDesc"), moment)
-        read_point(params.get("masterDeviceLocation") or params.need("location"))
+        params.need("deviceDesc")
+        _covered(_Query.read(params, moment).location(params), moment.scenario)
         for used in params.need("spectra").items():
             used.need("resolutionBwHz").number(low=1)
             used.need("profiles").items()
         return {}
 
     def _verify(self, params: Node, moment: Moment) -> Json:
-        verdicts: list[Json] = []
-        for descriptor in params.need("deviceDescs").items(least=1, most=10_000):
-            device = _Device.read(descriptor)
-            # A revocation of every device is told to the master, and rejects no client by name.
-            if _revocations(device, moment, named_only=True):
-                verdicts.append({"isValid": False, "reason": "revoked"})
-            elif not device.among(moment.scenario.registration.devices):
-                verdicts.append({"isValid": False, "reason": "the identifier is not known"})
-            else:
-                verdicts.append({"isValid": True})
-        return {"deviceValidities": verdicts}
+        _master(params, moment)
+        descriptors = params.need("deviceDescs").items(least=1, most=10_000)
+        reasons = [_why_invalid(descriptor, moment) for descriptor in descriptors]
+        return {
+            "deviceValidities": [
+                {"isValid": False, "reason": _short(reason)} if reason else {"isValid": True}
+                for reason in reasons
+            ]
+        }
 
-    def _specs(self, device: _Device, where: Node, moment: Moment) -> list[Json]:
+    def _specs(self, query: _Query, where: Node, moment: Moment) -> list[Json]:
         place, accuracy_m = _covered(where, moment.scenario)
-        if device.kind == "fixed":
-            home = self._registered.get(device)
+        if query.device.kind == "fixed" and not query.is_generic:
+            home = self._registered.get(query.device)
             if home is None or distance_m(home, place) > limits.L_VAL_M:
                 raise PawsError(Code.NOT_REGISTERED, "the device is not registered at this place")
         offer = moment.scenario.offer
         spec = {
             "rulesetInfo": _ruleset(moment.scenario),
             "needsSpectrumReport": offer.needs_report,
-            "spectrumSchedules": _schedules(device, place, accuracy_m + offer.l_val_m, moment),
+            "spectrumSchedules": _schedules(query, place, accuracy_m + offer.l_val_m, moment),
         }
         if offer.max_bandwidth_hz is not None:
             spec["maxTotalBwHz"] = offer.max_bandwidth_hz
         return [spec]
 
 
-def error_reply(name: str | None, error: PawsError) -> Json:
-    body = {"code": error.code, "message": error.message}
+def error_reply(name: str | float | None, error: PawsError) -> Json:
+    body = {"code": error.code, "message": _short(error.message)}
     data = {"data": error.data} if error.data else {}
     return {"jsonrpc": "2.0", "id": name, "error": body | data}
+
+
+def _short(text: str) -> str:
+    return text.encode(errors="replace")[:_MAX_TEXT_BYTES].decode(errors="ignore")
 
 
 def _echo(result: Json, params: Any) -> None:
@@ -226,20 +274,58 @@ def _revocations(device: _Device, moment: Moment, *, named_only: bool = False) -
     ]
 
 
+def _why_invalid(descriptor: Node, moment: Moment) -> str | None:
+    try:
+        device = _Device.read(descriptor)
+    except InputError as error:
+        return error.cause
+    # A revocation of every device is told to the master, and rejects no client by name.
+    if _revocations(device, moment, named_only=True):
+        return "revoked"
+    is_known = device.among(moment.scenario.registration.devices)
+    return None if is_known else "the identifier is not known"
+
+
+def _master(params: Node, moment: Moment) -> _Device | None:
+    descriptor = params.get("masterDeviceDesc")
+    return _admitted(descriptor, moment) if descriptor else None
+
+
 def _admitted(descriptor: Node, moment: Moment) -> _Device:
+    _check_ruleset(descriptor)
     device = _Device.read(descriptor)
-    asked = descriptor.get("rulesetIds")
-    if asked and RULESET not in [name.text() for name in asked.items(least=1)]:
-        raise PawsError(Code.UNSUPPORTED, f"the only ruleset is {RULESET}")
     if "unauthorized" in _revocations(device, moment):
         raise PawsError(Code.UNAUTHORIZED, "the device has been revoked")
     return device
 
 
-def _covered(location: Node, scenario: Scenario) -> tuple[Location, float]:
+def _check_ruleset(descriptor: Node) -> None:
+    asked = descriptor.get("rulesetIds")
+    if asked and RULESET not in [name.text() for name in asked.items(least=1)]:
+        raise PawsError(Code.UNSUPPORTED, f"the only ruleset is {RULESET}")
+
+
+def _refuse_if_foreign(params: Node, scenario: Scenario) -> None:
+    """Another country's device lacks our fields, and adding them would get it nowhere."""
+    for name in ("deviceDesc", "masterDeviceDesc"):
+        with suppress(InputError):
+            _check_ruleset(params.need(name))
+    with suppress(InputError):
+        single = params.get("location") or params.get("masterDeviceLocation")
+        batch = params.get("locations")
+        asked = batch.items(least=1) if batch else [single or params.need("location")]
+        if not any(scenario.coverage.reaches(read_point(where)) for where in asked):
+            raise PawsError(Code.OUTSIDE_COVERAGE, "the location is outside the coverage")
+
+
+def _point(location: Node) -> Location:
     if location.get("region"):
         raise PawsError(Code.UNIMPLEMENTED, "regions are not served: give a point")
-    place = read_point(location)
+    return read_point(location)
+
+
+def _covered(location: Node, scenario: Scenario) -> tuple[Location, float]:
+    place = _point(location)
     if not scenario.coverage.reaches(place):
         raise PawsError(Code.OUTSIDE_COVERAGE, "the location is outside the coverage")
     accuracy = location.need("point").get("semiMajorAxis")
@@ -273,7 +359,7 @@ def _stamp(unix_s: float) -> str:
     return datetime.fromtimestamp(math.floor(unix_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _schedules(device: _Device, place: Location, slack_m: float, moment: Moment) -> list[Json]:
+def _schedules(query: _Query, place: Location, slack_m: float, moment: Moment) -> list[Json]:
     """`slack_m` is how far from `place` the device may really be while it uses the answer."""
     scenario = moment.scenario
     first = math.floor(moment.unix_s)
@@ -288,30 +374,33 @@ def _schedules(device: _Device, place: Location, slack_m: float, moment: Moment)
         for entry in scenario.reservation
         if entry.area is None or entry.area.reaches(place, slack_m)
     ]
-    if _revocations(device, moment):
+    if any(_revocations(device, moment) for device in (query.device, query.master) if device):
         spans = [(first, last, Restriction())]
+    kind: limits.Device = "mode1" if query.is_generic else query.device.kind
     edges = {first, last} | {
         t for start, stop, _ in spans for t in (start, stop) if first < t < last
     }
     return [
         {
             "eventTime": {"startTime": _stamp(start), "stopTime": _stamp(stop)},
-            "spectra": _spectra(device, scenario, [r for a, b, r in spans if a <= start < b]),
+            "spectra": _spectra(kind, scenario, [r for a, b, r in spans if a <= start < b]),
         }
         for start, stop in pairwise(sorted(edges))
     ]
 
 
-def _spectra(device: _Device, scenario: Scenario, restrictions: list[Restriction]) -> list[Json]:
+def _spectra(
+    kind: limits.Device, scenario: Scenario, restrictions: list[Restriction]
+) -> list[Json]:
     offer = scenario.offer
     eirp, psd = {}, {}
     for number in offer.channels:
         caps = [r.eirp_dbm for r in restrictions if r.channels is None or number in r.channels]
         if None not in caps:
-            usual = limits.EIRP_DBM[device.kind] if offer.eirp_dbm is None else offer.eirp_dbm
+            usual = limits.EIRP_DBM[kind] if offer.eirp_dbm is None else offer.eirp_dbm
             lowered = least(caps)
             eirp[number] = usual if lowered is None else min(usual, lowered)
-            density = limits.PSD_DBM[device.kind][CHANNELS[number].band]
+            density = limits.PSD_DBM[kind][CHANNELS[number].band]
             psd[number] = density if offer.psd_dbm is None else offer.psd_dbm
     if not eirp:
         return []

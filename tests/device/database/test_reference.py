@@ -58,7 +58,7 @@ def test_a_reply_is_laid_out_as_the_rfc_says_and_disclaims_authority(post):
         ("{", -32700),
         ("[" * 9999, -32700),
         ([], -32600),
-        (request() | {"id": 1}, -32600),
+        (request() | {"id": True}, -32600),
         (request("teleport"), -32601),
         (request(version="2.0"), -101),
         (request(deviceDesc=DESCRIPTOR | {"rulesetIds": ["Other"]}), -102),
