@@ -153,7 +153,7 @@ def test_the_example_scenario_plays_out():
         assert device.engine.most(100, [21]).eirp_dbm == 16
         assert 21 not in free_at(1.35, 103.82, locations=[Location(lat=1.35, lon=103.76)])
         assert 39 in free_at(1.30, 103.87)
-        assert device.client.next_schedule_at == 700
+        assert device.client.next_schedule_at == 696  # handed over just before the reservation
         outcome = device.update(clients=["AC-DE-48/0666", "AC-DE-48/0667"])
         assert outcome.rejected_clients == {"AC-DE-48/0666": "revoked"}
         device.wait(600)
