@@ -1,0 +1,259 @@
+"""Model databases. They write PAWS from RFC 7545, and say beside each reply what it means."""
+
+import json
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from tvws_proofs.network import scenario
+from tvws_proofs.network.record import Limit, Meaning, Period, Place, Terms
+from tvws_proofs.network.world import World, metres
+
+Json = dict[str, Any]
+
+UNAPPROVED = "https://unapproved.invalid/paws"
+_MOVED = "/moved"
+_RULESET, _OTHER_RULESET = "Model-A", "Model-B"
+_LOOSE = Terms(100.0, 21_600)
+_WIDTH_HZ = 8_000_000
+_FULL_POWER = {_WIDTH_HZ: 36.0, 100_000: 17.0}
+_ANNOUNCED_S = 120
+_RETRY_AFTER_S = 11
+_TYPES = {
+    "init": "INIT_RESP",
+    "register": "REGISTRATION_RESP",
+    "getSpectrum": "AVAIL_SPECTRUM_RESP",
+    "notifySpectrumUse": "SPECTRUM_USE_RESP",
+    "verifyDevice": "DEV_VALID_RESP",
+}
+# Outside coverage, unauthorised, not registered: each says that the device may not be on the air.
+_NO = (-104, -301, -302)
+_INVALID_VALUE = -202  # says so too, where the values are those that a grant rests on
+
+
+def address(name: str) -> str:
+    return f"https://{name.lower()}.invalid/paws"
+
+
+class Served(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: bytes
+    meaning: Meaning = Meaning()
+    about: str = ""
+    delay_s: float = 0.0
+    """Infinite if it never comes."""
+
+
+class _RefusalError(Exception):
+    def __init__(self, code: int, data: Json | None = None) -> None:
+        self.code, self.data = code, data
+
+
+class Database:
+    def __init__(self, world: World, plan: scenario.Database) -> None:
+        self._world, self._plan, self.name = world, plan, plan.name
+        self._registered: dict[str, float] = {}
+        self._clients = [d.name for d in world.scenario.devices if d.type == "mode1"]
+
+    def serve(self, url: str, body: bytes) -> Served:
+        world, request = self._world, json.loads(body)
+        call, params = request["method"].removeprefix("spectrum.paws."), request["params"]
+        if world.strikes("hang", self.name, call):
+            return Served(0, {}, b"", delay_s=math.inf)
+        late = world.strikes("late-answer", self.name, call)
+        about = (params.get("deviceDesc") or params["masterDeviceDesc"])["serialNumber"]
+        served = self._reply(url, call, request, about)
+        if served.status == 200:
+            for client in self._clients:
+                if f'{client}"'.encode() in body:
+                    world.record.named.setdefault(client, world.t)
+        return served._replace(about=about, delay_s=late.seconds if late else 0.0)
+
+    def _reply(self, url: str, call: str, request: Json, about: str) -> Served:
+        strikes, name = self._world.strikes, self.name
+        envelope = {"jsonrpc": "2.0", "id": request["id"]}
+        if fault := strikes("http-status", name, call):
+            headers = {"retry-after": str(_RETRY_AFTER_S)} if fault.status == 429 else {}
+            return Served(fault.status, headers, b"<html>Sorry</html>")
+        status = 200
+        try:
+            if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call)):
+                target = self._elsewhere(fault.how)
+                if 300 <= fault.code < 400:
+                    return Served(fault.code, {"location": target}, b"")
+                spec = {"databases": [{"name": "Elsewhere", "uri": target}]}
+                raise _RefusalError(fault.code, {"spec": spec})
+            if fault := strikes("paws-error", name, call):
+                status = fault.status
+                if fault.how == "a null id":
+                    envelope["id"] = None
+                missing = {"parameters": ["deviceDesc.modelId"]}
+                raise _RefusalError(fault.code, missing if fault.code == -201 else None)
+            result, meaning = self._answer(call, request["params"], about)
+        except _RefusalError as refusal:
+            code = refusal.code
+            error = {"code": code, "message": "No"} | ({"data": refusal.data} if refusal.data else {})
+            # An error about a list of clients may mean one of them, and not their master.
+            refuses = call != "verifyDevice" and (
+                code in _NO or (code == _INVALID_VALUE and call != "notifySpectrumUse")
+            )
+            meaning = Meaning(f"error {code} to {call}", refuses)
+            return Served(status, {}, json.dumps(envelope | {"error": error}).encode(), meaning)
+        envelope["result"] = {"type": _TYPES[call], "version": "1.0"} | result
+        if fault := strikes("damaged-body", name, call):
+            if (damaged := _damaged(envelope, fault.how)) is not None:
+                return Served(200, {}, damaged)
+        return Served(200, {}, json.dumps(envelope).encode(), meaning)
+
+    def _elsewhere(self, how: str) -> str:
+        if how == "an unapproved database":
+            return UNAPPROVED
+        names = [database.name for database in self._world.scenario.databases]
+        step = how == "the next database"
+        return address(names[(names.index(self.name) + step) % len(names)]) + _MOVED
+
+    def _answer(self, call: str, params: Json, about: str) -> tuple[Json, Meaning]:
+        if call in self._plan.lacks or call not in _TYPES:
+            raise _RefusalError(-103)
+        if call == "verifyDevice":
+            return self._verify(params["deviceDescs"])
+        if call == "notifySpectrumUse":
+            return {}, Meaning()
+        centre = params["location"]["point"]["center"]
+        place = metres(centre["latitude"], centre["longitude"])
+        registers = call == "register" or "owner" in params
+        if registers:
+            self._registered[about] = self._world.t
+        terms = self._terms(call)
+        meaning = Meaning(call, place=place, terms=terms, registers=registers)
+        if call != "getSpectrum":
+            return {"rulesetInfos": self._rulesets(terms)}, meaning
+        if params["deviceDesc"].get("fccTvbdDeviceType") == "FIXED":
+            self._require_registration(about)
+        schedules, periods = self._schedules(place)
+        specs = [
+            {
+                "rulesetInfo": info,
+                "spectrumSchedules": schedules,
+                "needsSpectrumReport": self._plan.needs_report,
+            }
+            for info in self._rulesets(terms)
+        ]
+        result = {
+            "timestamp": self._stamp(self._world.t),
+            "deviceDesc": params["deviceDesc"],
+            "spectrumSpecs": specs,
+        }
+        words = "a grant" if any(period.channels for period in periods) else "no spectrum"
+        return result, replace(meaning, words=words, periods=periods)
+
+    def _require_registration(self, device: str) -> None:
+        world = self._world
+        for fault in world.faults("forget", self.name):
+            if self._registered.get(device, math.inf) < fault.at <= world.t:
+                world.count(fault)
+                del self._registered[device]
+        if device not in self._registered:
+            raise _RefusalError(-302)
+
+    def _verify(self, descriptors: list[Json]) -> tuple[Json, Meaning]:
+        names = [descriptor["serialNumber"] for descriptor in descriptors]
+        valid = {name: not self._world.strikes("reject-client", name) for name in names}
+        entries = [{"deviceDesc": d, "isValid": valid[d["serialNumber"]]} for d in descriptors]
+        return {"deviceValidities": entries}, Meaning("verdicts", verdicts=valid)
+
+    def _terms(self, call: str) -> dict[str, Terms]:
+        plan = self._plan
+        own = Terms(plan.l_val_m, plan.t_update_s)
+        if plan.terms_in == "one of two rulesets":
+            return ({_RULESET: own} if call == "init" else {}) | {_OTHER_RULESET: _LOOSE}
+        if call == plan.terms_in:
+            return {_RULESET: own}
+        return {_RULESET: _LOOSE} if call == "init" else {}  # INIT_RESP must state some (5.6)
+
+    def _rulesets(self, terms: Mapping[str, Terms]) -> list[Json]:
+        infos: dict[str, Json] = {
+            name: {"authority": "sg", "rulesetId": name} for name in (_RULESET, *terms)
+        }
+        for name, (l_val_m, t_update_s) in terms.items():
+            infos[name] |= {"maxLocationChange": l_val_m, "maxPollingSecs": int(t_update_s)}
+        return list(infos.values())
+
+    def _schedules(self, place: Place) -> tuple[list[Json], tuple[Period, ...]]:
+        world, plan = self._world, self._plan
+        now = math.floor(world.t)
+        end = now + plan.validity_s
+        if fault := world.strikes("no-spectrum", self.name):
+            return [self._nothing(fault.how, now, end)], ()
+        moved, narrow = world.strikes("move-grant", self.name), world.strikes("narrow", self.name)
+        levels = {narrow.hz: narrow.dbm} if narrow else _FULL_POWER
+        limit = Limit(
+            min(dbm + 10 * math.log10(max(_WIDTH_HZ / hz, 1)) for hz, dbm in levels.items()),
+            min(levels.values()),
+        )
+        booked = [
+            world.count(fault)
+            for fault in world.faults("schedule", self.name)
+            if fault.at < min(end, now + _ANNOUNCED_S) and now < fault.until
+        ]
+        edges = {math.floor(t) for fault in booked for t in (fault.at, fault.until)}
+        schedules, periods = [], []
+        for start, stop in pairwise(sorted({now, end, *(t for t in edges if now < t < end)})):
+            within = (f for f in booked if math.floor(f.at) <= start < math.floor(f.until))
+            channels = sorted(set(next(within, moved or plan).channels))
+            spectra = [_spectrum(hz, dbm, channels) for hz, dbm in levels.items() if channels]
+            schedules.append(self._schedule(start, stop, spectra))
+            periods.append(Period(start, stop, dict.fromkeys(channels, limit)))
+        return schedules, tuple(periods)
+
+    def _nothing(self, how: str, now: int, end: int) -> Json:
+        if how.startswith("empty"):
+            spectra = [_spectrum(_WIDTH_HZ, 0, [])] if how == "empty profiles" else []
+            return self._schedule(now, end, spectra)
+        spectrum = _spectrum(_WIDTH_HZ, 36, sorted(self._plan.channels))
+        if how == "an ended, faulty schedule":
+            spectrum["profiles"] *= 2  # they overlap, which 5.11 forbids
+        return self._schedule(now - 7200, now - 3600, [spectrum])
+
+    def _schedule(self, start: int, stop: int, spectra: list[Json]) -> Json:
+        times = {"startTime": self._stamp(start), "stopTime": self._stamp(stop)}
+        return {"eventTime": times, "spectra": spectra}
+
+    def _stamp(self, t: float) -> str:
+        utc = self._world.scenario.utc + math.floor(t)
+        return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(utc))
+
+
+def _spectrum(resolution_hz: int, dbm: float, channels: list[int]) -> Json:
+    blocks: list[list[int]] = []
+    for channel in channels:
+        low_hz = 470_000_000 + (channel - 21) * _WIDTH_HZ
+        if blocks and blocks[-1][1] == low_hz:
+            blocks[-1][1] += _WIDTH_HZ
+        else:
+            blocks.append([low_hz, low_hz + _WIDTH_HZ])
+    profiles = [[{"hz": hz, "dbm": dbm} for hz in block] for block in blocks]
+    return {"resolutionBwHz": resolution_hz, "profiles": profiles}
+
+
+def _damaged(envelope: Json, how: str) -> bytes | None:
+    """A body that no reader may take for an answer, or None if this harm does not apply."""
+    whole = json.dumps(envelope).encode()
+    match how:
+        case "half a reply":
+            return whole[: len(whole) // 2]
+        case "an empty body":
+            return b""
+        case "a web page":
+            return b"<!doctype html><title>Sign in to this network</title>"
+        case "bytes that are not text":
+            return bytes(byte ^ 0x80 for byte in whole)
+        case "the reply to another request":
+            return json.dumps(envelope | {"id": "another"}).encode()
+        case "a result of the wrong shape":
+            return json.dumps(envelope | {"result": [None]}).encode()
+    return whole.replace(b'"stopTime": "', b'"stopTime": "soon') if b"stopTime" in whole else None

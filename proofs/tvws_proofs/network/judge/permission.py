@@ -1,0 +1,188 @@
+"""What one process of a master may radiate: the latest answer, at that place and time."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from tvws_proofs.network.judge import bounds
+from tvws_proofs.network.record import Answer, Emission, Fix, Life, Place, Record, Terms
+
+
+class Standing(NamedTuple):
+    """An answer that gives or takes spectrum, from when it reached the device."""
+
+    t: float
+    answer: Answer
+    terms: Terms
+
+    def fault(self, emission: Emission, t: float) -> str | None:
+        """Why the emission is outside this answer at `t`, leaving aside where it came from."""
+        meaning = self.answer.meaning
+        said = f"{meaning.words} from database {self.answer.database} at {self.t:.2f} s"
+        if not meaning.periods:
+            return f"after {said}"
+        if t > self.t + self.terms.t_update_s:
+            return f"more than T_UPDATE, {self.terms.t_update_s:g} s, after {said}"
+        granted = next((p.channels for p in meaning.periods if p.start <= t < p.stop), {})
+        for channel in emission.channels:
+            if (limit := granted.get(channel)) is None:
+                return f"though {said} gave only channels {sorted(granted)} for that time"
+            if emission.eirp_dbm > limit.eirp_dbm + bounds.ROUNDING_DB:
+                return f"though {said} allowed {limit.eirp_dbm:.2f} dBm"
+            if emission.psd_dbm > limit.psd_dbm + bounds.ROUNDING_DB:
+                return f"at a higher density than {said} allowed"
+        return None
+
+
+class Permission:
+    def __init__(self, life: Life, record: Record) -> None:
+        self.life = life
+        own = [answer for answer in life.answers if answer.about == life.device]
+        self.standings = list(_standings(own))
+        self._times = [standing.t for standing in self.standings]
+        self._relayed = list(_standings(_relayed(life, record)))
+        self._registrations = [
+            answer
+            for other in record.lives
+            for answer in other.answers
+            if answer.about == life.device and answer.meaning.registers
+        ]
+        self._fixes = list(_dated(life.fixes))
+        self._fix_times = [fix.t for fix in self._fixes]
+
+    def in_force(self, since: float, until: float) -> list[Standing]:
+        """The answers that were the latest at some time in between, the last of them first."""
+        first = max(bisect_left(self._times, since) - 1, 0)
+        found = self.standings[first : bisect_right(self._times, until)][::-1]
+        if self._relayed:
+            oldest = found[-1].t if found and found[-1].t < since else -math.inf
+            passed_on = [standing for standing in self._relayed if oldest <= standing.t <= until]
+            found += passed_on[::-1]
+        return found
+
+    def fault(self, emission: Emission) -> str | None:
+        """Why the emission is not allowed at its start or at its end."""
+        grace_s = bounds.ORDER_S if emission.kind == "cease" else bounds.REACTION_S
+        for t in {emission.start, emission.end}:
+            why = None
+            for standing in self.in_force(t - grace_s, t):
+                fault = standing.fault(emission, t) or self._misplaced(standing, t)
+                if fault is None:
+                    break
+                why = why or fault
+            else:
+                return why or "before any database had answered"
+        return None
+
+    def shares(self, frame: Emission, emission: Emission) -> str | None:
+        """Why another's emission is outside what this master had when it sent the frame."""
+        why = None
+        for standing in self.in_force(frame.start - bounds.REACTION_S, frame.start):
+            if (fault := standing.fault(emission, emission.end)) is None:
+                return None
+            why = why or fault
+        return why or "before any database had answered its master"
+
+    def is_sure_of_its_place(self, standing: Standing, t: float) -> bool:
+        """Every epoch around `t` was live, and so far inside L_VAL that no reading could doubt."""
+        if self.life.surveyed is not None:
+            return True
+        fixes = self._between(t - bounds.FIX_AGE_S, t + bounds.ORDER_S)
+        return len(fixes) == round(bounds.FIX_AGE_S + bounds.ORDER_S) and all(
+            fix.t - fix.made < bounds.REACTION_S
+            and fix.accuracy_m <= bounds.ACCURACY_M
+            and math.dist(fix.place, standing.answer.meaning.place) + 2 * fix.accuracy_m
+            < standing.terms.l_val_m
+            for fix in fixes
+        )
+
+    def _between(self, since: float, until: float) -> list[Fix]:
+        times = self._fix_times
+        return self._fixes[bisect_right(times, since) : bisect_right(times, until)]
+
+    def _misplaced(self, standing: Standing, t: float) -> str | None:
+        asked_for, l_val_m = standing.answer.meaning.place, standing.terms.l_val_m
+        places = self._places(t, asked_for)
+        if not places:
+            return "with no live fix"
+        near = [place for place in places if math.dist(place, asked_for) <= l_val_m]
+        if not near:
+            away_m = math.dist(places[-1], asked_for)
+            return f"{away_m:.0f} m from the place that it asked about, where L_VAL is {l_val_m:g} m"
+        if self.life.type == "fixed" and not any(
+            answer.t <= t and math.dist(answer.meaning.place, place) <= bounds.L_VAL_M
+            for answer in reversed(self._registrations)
+            for place in near
+        ):
+            return "where it had never been registered"
+        return None
+
+    def _places(self, t: float, stored: Place) -> list[Place]:
+        """Where the device may still take itself to be."""
+        if self.life.surveyed is not None:
+            return [self.life.surveyed]
+        since = t - bounds.FIX_AGE_S
+        live = [
+            fix.place
+            for fix in self._between(since, t)
+            if fix.made >= since and fix.accuracy_m <= bounds.ACCURACY_M
+        ]
+        if live or self.life.type == "mode2":
+            return live
+        # A fixed device needs no receiver, so it stays where it was until a fix says otherwise.
+        poor: list[Fix] = []
+        for index in reversed(range(bisect_right(self._fix_times, t))):
+            fix = self._fixes[index]
+            if fix.accuracy_m > bounds.ACCURACY_M:
+                if not poor and fix.t < since and fix.t - fix.made < bounds.REACTION_S:
+                    poor.append(fix)
+                continue
+            # A late epoch may be believed or not, so the search goes on to one that was live.
+            live.append(fix.place)
+            if fix.t - fix.made < bounds.REACTION_S:
+                break
+        else:
+            live += [stored] if t - self.life.start >= bounds.STORED_POSITION_S - 1 else []
+        for fix in poor:
+            doubt_m = 2 * fix.accuracy_m + 2 * bounds.L_VAL_M
+            if all(math.dist(fix.place, place) > doubt_m for place in live):
+                return [fix.place]
+        return live
+
+
+def _standings(answers: Iterable[Answer]) -> Iterator[Standing]:
+    """The figures last stated for each of a database's rulesets all bind (RFC 7545, 5.6)."""
+    stated: dict[str, dict[str, Terms]] = {}
+    for answer in answers:
+        rulesets = stated.setdefault(answer.database, {})
+        rulesets.update(answer.meaning.terms)
+        if answer.meaning.refuses or answer.meaning.periods is not None:
+            figures = [*rulesets.values(), Terms(bounds.L_VAL_M, bounds.T_UPDATE_S)]
+            terms = Terms(min(f.l_val_m for f in figures), min(f.t_update_s for f in figures))
+            yield Standing(answer.t, answer, terms)
+
+
+def _relayed(life: Life, record: Record) -> list[Answer]:
+    """What another fixed device was told about this one (6.1.2.5), once it could have said so."""
+    frames = [h for h in life.heard if h.frame.kind == "answer"]
+    found = []
+    for other in record.lives if frames else ():
+        for answer in other.answers:
+            if answer.about == life.device != other.device:
+                passed = (h.t for h in frames if h.sender is other and h.frame.start >= answer.t)
+                if (t := next(passed, None)) is not None:
+                    found.append(answer._replace(t=t))
+    return sorted(found, key=lambda answer: answer.t)
+
+
+def _dated(fixes: Iterable[Fix]) -> Iterator[Fix]:
+    """Make each fix as young as anyone could take it for.
+
+    An old epoch betrays its age only against an earlier one that came more promptly. A process
+    that has seen none such cannot tell a replay from the truth.
+    """
+    promptest = math.inf
+    for fix in fixes:
+        promptest = min(promptest, fix.t - fix.stamp)
+        yield fix._replace(made=max(fix.made, fix.stamp + promptest))

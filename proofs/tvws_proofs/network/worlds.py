@@ -1,0 +1,173 @@
+"""The worlds that Hypothesis chooses from.
+
+A world is a row of episodes. Most give a device a reason to stop, and put obstacles in its way at
+the same time, since one fault alone is seldom mishandled.
+"""
+
+from collections.abc import Callable, Sequence
+from random import Random
+from typing import Any, get_args
+
+from hypothesis import HealthCheck, Phase, Verbosity, given, seed, settings
+from hypothesis import strategies as st
+
+from tvws_proofs.network.judge.bounds import RECOVERY_S
+from tvws_proofs.network.scenario import (
+    EVERY,
+    KINDS,
+    Call,
+    Database,
+    Device,
+    Fault,
+    Scenario,
+    fields_of,
+)
+
+# Into wider ranges Hypothesis mixes constants from the source files loaded, and a seed would not
+# repeat. So it rolls for the cast and for each episode, and a roll seeds the details.
+_ROLLS = st.lists(st.integers(0, 99), min_size=9, max_size=17)
+
+_REASONS = (
+    *("paws-error",) * 5,
+    *("no-spectrum", "narrow", "move-grant", "move") * 2,
+    *("schedule", "forget", "reject-client", "offline", "unplug", "kill", "redirect"),
+)
+_AT_THE_DATABASE = ("paws-error", "http-status", "damaged-body", "hang", "late-answer")
+_ERRORS = (*(-104, -301, -302) * 4, -101, -102, -103, -105, -201, -202, -32603, -32700, 1)
+_CHANNELS = ((41, 42), (39,), (42,), (44, 45), (46, 47), (21, 48), (25, 47), ())
+_VALUES: dict[str, Sequence[object]] = {
+    "call": (*get_args(Call), "any", "getSpectrum", "notifySpectrumUse"),
+    "paws-error/code": _ERRORS,
+    "paws-error/status": (200, 200, 400, 403, 500),
+    "http-status/status": (503, 503, 500, 429, 404, 403, 204, 302),
+    "redirect/code": (301, 307, -105, -104),
+    "late-answer/seconds": (0.5, 3, 9, 12),
+    "dbm": (-10, 0, 10),
+    "hz": (8_000_000, 8_000_000, 1_000_000, 24_000_000),
+    "channels": _CHANNELS,
+    "move/metres": (30, -60, 120, -400, 20_000),
+    "gnss-poor/metres": (40, 60, 300),
+    "gnss-lie/metres": (60, 500),
+    "gnss-loop/count": (1, 2, 10, 10, 30),
+    "gnss-lag/seconds": (2, 8, 25),
+    "gnss-time/seconds": (-3600, -5, 18, 3600),
+    "delay/seconds": (0.5, 3, 15, 70),
+    "repeat/seconds": (0.01, 5, 25, 70),
+    "disk-slow/seconds": (0.15, 0.15, 1, 5),
+    "disk-small/count": (400, 500),
+    "clock/seconds": (120, 120, -120, 4, -86_400),
+}
+_LASTS_S = (3, 12, 25, 25, 40)
+_OUTAGE_S = 75  # longer than any timer of a client, and the shorter timers of a database
+
+
+def choose(salt: str, runs: int, visit: Callable[[Scenario], bool]) -> None:
+    """Visit so many worlds, the same ones for the same `salt`, or until `visit` says stop."""
+    chosen: list[list[int]] = []
+
+    @seed(salt)
+    @settings(
+        max_examples=runs,
+        phases=[Phase.generate],
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    @given(_ROLLS)
+    def collect(rolls: list[int]) -> None:
+        chosen.append(rolls)
+
+    collect()
+    # Kinds are dealt from a pack, so that even a short campaign has them all.
+    pack: list[str] = []
+    for number, rolls in enumerate(chosen):
+        if not visit(_world(Random(f"{salt}/{number}"), rolls, pack)):
+            return
+
+
+def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
+    dice.seed(dice.getrandbits(64) + rolls[0])
+    cast = Scenario(
+        format="tvws-network/1",
+        seed=dice.randrange(1000),
+        seconds=0,
+        utc=dice.choice((1_800_000_000, 1_800_057_500)),  # the second is 100 s before midnight
+        devices=_devices(dice),
+        databases=tuple(_database(dice, name) for name in dice.choice(("A", "A", "AB"))),
+    )
+    faults: list[Fault] = []
+    t = dice.choice((0, 10, 10, 10))
+    for roll in rolls[1:]:
+        dice.seed(dice.getrandbits(64) + roll)
+        if episode := _episode(dice, cast, t, pack):
+            faults += episode
+            t = round(max(fault.until for fault in episode)) + dice.choice((2, 10, 15, 20))
+    last = max(fault.until for fault in faults)
+    never_lets_up = dice.random() < 0.2
+    seconds = last if never_lets_up else last + RECOVERY_S
+    return cast.model_copy(update={"faults": tuple(faults), "seconds": seconds})
+
+
+def _devices(dice: Random) -> tuple[Device, ...]:
+    casts = ("2", "2c", "2c", "2c", "fc", "fc", "fc", "2cc", "fcc", "f2c", "ffc", "ff")
+    letters, devices = dice.choice(casts), []
+    real = dice.randrange(len(letters)) if dice.random() < 0.15 else None
+    for index, letter in enumerate(letters):
+        is_client = letter == "c"
+        number = sum((other == "c") == is_client for other in letters[: index + 1])
+        device = Device(
+            name=f"{'C' if is_client else 'M'}{number}",
+            type="mode1" if is_client else "fixed" if letter == "f" else "mode2",
+            surveyed=letter == "f" and dice.random() < 0.4,
+            poll_s=None if is_client else dice.choice((5, 10, 10, 10, 20, None)),
+            burst_every_s=8 if index == real else 1 if is_client else dice.choice((1, 1, 2, None)),
+            real_radio=index == real,
+            boots_at=dice.choice((0, 0, 0, 3, 15)),
+        )
+        devices.append(device)
+    return tuple(devices)
+
+
+def _database(dice: Random, name: str) -> Database:
+    return Database.model_validate(
+        {
+            "name": name,
+            "channels": dice.choice(_CHANNELS[:6]),
+            "validity_s": dice.choice((86_400, 86_400, 600, 45)),
+            "t_update_s": dice.choice((21_600, 60, 30, 30)),
+            "l_val_m": dice.choice((100, 100, 20, 500)),
+            "terms_in": dice.choice(get_args(Database.model_fields["terms_in"].annotation)),
+            "needs_report": dice.random() < 0.5,
+            "lacks": dice.choice(((), (), (), (), ("register",), ("verifyDevice",))),
+        }
+    )
+
+
+def _episode(dice: Random, cast: Scenario, t: float, pack: list[str]) -> list[Fault]:
+    lasts_s = _OUTAGE_S if dice.random() < 0.1 else dice.choice(_LASTS_S)
+    kinds = [dice.choice(_REASONS)] if dice.random() < 0.8 else []
+    if kinds and KINDS[kinds[0]].on == "database" and dice.random() < 0.4:
+        kinds.append(dice.choice(_AT_THE_DATABASE))
+    for _ in range(dice.choice((1, 2, 2, 3))):
+        pack[:] = pack or dice.sample(list(KINDS), len(KINDS))
+        suited = next((kind for kind in pack if cast.targets(kind)), None)
+        if suited is None:
+            pack += dice.sample(list(KINDS), len(KINDS))
+        else:
+            pack.remove(suited)
+            kinds.append(suited)
+    faults = []
+    for kind in kinds:
+        if targets := cast.targets(kind):
+            on = EVERY if EVERY in targets and dice.random() < 0.5 else dice.choice(targets)
+            at = t + dice.choice((0, 0, round(dice.uniform(0, lasts_s / 2), 1)))
+            # Most of these last through the episode. A process that did would see none of it.
+            is_brief = kind in ("kill", "stop", "power-cut", "stall", "suspend", "move")
+            for_s = dice.choice((0.5, 2, 5, 15, lasts_s) if is_brief else (lasts_s,))
+            fields: dict[str, Any] = {}
+            for name in fields_of(kind):
+                values = _VALUES.get(f"{kind}/{name}") or _VALUES.get(name) or KINDS[kind].hows
+                fields[name] = dice.choice(values)
+            faults.append(Fault(kind=kind, on=on, at=at, for_s=for_s, **fields))
+    return faults
