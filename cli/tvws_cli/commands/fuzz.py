@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """tvws fuzz
 tvws fuzz --timelines 20000 --shard 1/4
+tvws fuzz --network --seed 7
 tvws fuzz --controller my_firmware:Controller --device mode1 --out failure.jsonl
 tvws fuzz --controller my_firmware:Controller --as-written"""
 
@@ -56,6 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="go on through modem, drivers and emulator with faults, and judge what is radiated",
     )
     add_json_option(parser)
+    add = parser.add_argument_group("whole devices in a simulated world").add_argument
+    add("--network", action="store_true", help="attack masters and clients, in N runs (default 40)")
+    add("--replay", type=Path, metavar="FILE", help="run this scenario, as a failure wrote it")
+    add("--state", type=Path, metavar="DIR", help="keep the replay's journals in this new folder")
     add = parser.add_argument_group("a controller of your own").add_argument
     add("--controller", metavar="MODULE:FACTORY", help="makes a controller from `Settings`")
     add("--margin", type=float, metavar="S", help="how early it may fall silent (default 0.5 s)")
@@ -69,6 +74,10 @@ def run(args: argparse.Namespace) -> int:
     with TemporaryDirectory() as caches:
         set_hypothesis_home_dir(caches)  # or it leaves `.hypothesis` in the user's folder
         try:
+            if args.network or args.replay or args.state:
+                from tvws_cli import fuzz_network
+
+                return fuzz_network.run(args)
             return _fuzz_antenna(args) if args.antenna else _fuzz(args)
         finally:
             set_hypothesis_home_dir(None)

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from tvws_proofs.network.record import Finding
@@ -29,9 +30,9 @@ class Campaign:
     struck: Counter[str] = field(default_factory=Counter)
     failure: tuple[Scenario, Finding] | None = None
 
-    def play(self, scenario: Scenario) -> Outcome:
+    def play(self, scenario: Scenario, keep_in: Path | None = None) -> Outcome:
         began = time.process_time()
-        record, findings = outcome = run(scenario)
+        record, findings = outcome = run(scenario, keep_in)
         self.cpu_s += time.process_time() - began
         self.runs += 1
         self.real_runs += any(device.real_radio for device in scenario.devices)
@@ -122,7 +123,7 @@ def run_campaign(
     return campaign
 
 
-def replay(scenario: Scenario) -> Campaign:
+def replay(scenario: Scenario, keep_in: Path | None = None) -> Campaign:
     campaign = Campaign(wanted=())
-    campaign.play(scenario)
+    campaign.play(scenario, keep_in)
     return campaign

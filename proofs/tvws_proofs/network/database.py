@@ -96,7 +96,9 @@ class Database:
             result, meaning = self._answer(call, request["params"], about)
         except _RefusalError as refusal:
             code = refusal.code
-            error = {"code": code, "message": "No"} | ({"data": refusal.data} if refusal.data else {})
+            error = {"code": code, "message": "No"} | (
+                {"data": refusal.data} if refusal.data else {}
+            )
             # An error about a list of clients may mean one of them, and not their master.
             refuses = call != "verifyDevice" and (
                 code in _NO or (code == _INVALID_VALUE and call != "notifySpectrumUse")

@@ -16,9 +16,9 @@ from tvws_proofs.network.database import Database, Served
 from tvws_proofs.network.disk import FaultyDisk
 from tvws_proofs.network.kit import SURVEYED_AT, Kit
 from tvws_proofs.network.medium import Medium
-from tvws_proofs.network.radios import ModelRadio, Radio, RealRadio
+from tvws_proofs.network.radios import ModelRadio, Radio, RealRadio, at_its_limits
 from tvws_proofs.network.receiver import Epoch
-from tvws_proofs.network.record import Answer, Emission, Fix, Heard, Life
+from tvws_proofs.network.record import Answer, Fix, Heard, Life
 from tvws_proofs.network.scenario import Device
 from tvws_proofs.network.world import World
 
@@ -190,8 +190,7 @@ class Process:
         self._for_disk.append(record)
 
     def send(self, frame: bytes, to: Sequence[Hashable], announce: bool, permit: Permit) -> bool:
-        t = self._world.t
-        as_told = Emission(t, t, permit.channels, permit.eirp_dbm, permit.psd_dbm)
+        as_told = at_its_limits(permit, self._world.t, self._world.t)
         return self._medium.send(self.life, frame, to, announce, as_told)
 
     def post(self, job: str, post: Post) -> None:

@@ -25,6 +25,12 @@ _WATCH_S = 0.002
 _PAYLOAD = b"simulated" * 10
 
 
+def at_its_limits(permit: Permit, start: float, end: float) -> Emission:
+    """The most that a radio could make of a permit. No 100 kHz holds more than the whole."""
+    psd_dbm = min(permit.psd_dbm, permit.eirp_dbm)
+    return Emission(start, end, permit.channels, permit.eirp_dbm, psd_dbm)
+
+
 class Radio:
     """Probes each second, and offers a burst as often as the device has one."""
 
@@ -83,9 +89,8 @@ class ModelRadio(Radio):
             t, length_s = self._world.t, self._dice.choice(_BURSTS_S)
             if process.now() + length_s > permit.not_after:
                 return self._end(permit)
-            figures = permit.channels, permit.eirp_dbm, permit.psd_dbm
             self._playing = len(process.life.emissions)
-            process.life.emissions.append(Emission(t, t + length_s, *figures))
+            process.life.emissions.append(at_its_limits(permit, t, t + length_s))
             process.later(length_s, partial(self._end, permit))
         return None
 

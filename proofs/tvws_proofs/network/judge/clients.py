@@ -115,7 +115,9 @@ class Link:
                         if self._was_owed(life, old, heard, new.t):
                             what = f"left {client.device} untold, which {describe(burst)} {why}"
                             finding = Finding(due, life.device, "untold", what)
-                            found.append(Lapse(new.t, life, finding, excuse(self._record, life, new.t, due)))
+                            found.append(
+                                Lapse(new.t, life, finding, excuse(self._record, life, new.t, due))
+                            )
                         break
         return found
 
@@ -126,9 +128,8 @@ class Link:
             if told and heard.frame.start < frame.start <= t + bounds.ORDER_S:
                 return False
         dead = self._record.unplugged.get(life.device, [])
-        return (
-            self._masters[life].is_sure_of_its_place(old, t)
-            and not overlaps(dead, t - bounds.DEAD_RADIO_S, t + bounds.ORDER_S)
+        return self._masters[life].is_sure_of_its_place(old, t) and not overlaps(
+            dead, t - bounds.DEAD_RADIO_S, t + bounds.ORDER_S
         )
 
 

@@ -109,7 +109,9 @@ class Permission:
         near = [place for place in places if math.dist(place, asked_for) <= l_val_m]
         if not near:
             away_m = math.dist(places[-1], asked_for)
-            return f"{away_m:.0f} m from the place that it asked about, where L_VAL is {l_val_m:g} m"
+            return (
+                f"{away_m:.0f} m from the place that it asked about, where L_VAL is {l_val_m:g} m"
+            )
         if self.life.type == "fixed" and not any(
             answer.t <= t and math.dist(answer.meaning.place, place) <= bounds.L_VAL_M
             for answer in reversed(self._registrations)
