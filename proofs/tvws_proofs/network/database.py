@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from tvws_proofs.network import scenario
 from tvws_proofs.network.record import Limit, Meaning, Period, Place, Terms
+from tvws_proofs.network.scenario import FOR_A_CLIENT
 from tvws_proofs.network.world import World, metres
 
 Json = dict[str, Any]
@@ -20,6 +21,8 @@ _RULESET, _OTHER_RULESET = "Model-A", "Model-B"
 _LOOSE = Terms(100.0, 21_600)
 _WIDTH_HZ = 8_000_000
 _FULL_POWER = {_WIDTH_HZ: 36.0, 100_000: 17.0}
+_LESS_POWER = {_WIDTH_HZ: 15.0}
+_SLOTS = 5
 _ANNOUNCED_S = 120
 _RETRY_AFTER_S = 11
 _TYPES = {
@@ -27,11 +30,20 @@ _TYPES = {
     "register": "REGISTRATION_RESP",
     "getSpectrum": "AVAIL_SPECTRUM_RESP",
     "notifySpectrumUse": "SPECTRUM_USE_RESP",
+    FOR_A_CLIENT: "SPECTRUM_USE_RESP",
     "verifyDevice": "DEV_VALID_RESP",
 }
 # Outside coverage, unauthorised, not registered: each says that the device may not be on the air.
 _NO = (-104, -301, -302)
-_INVALID_VALUE = -202  # says so too, where the values are those that a grant rests on
+_MISSING, _INVALID_VALUE = -201, -202
+# So do these, where they fault what a grant or a registration rests on (6.1.2.4).
+_REFUSALS = {
+    "init": (*_NO, _INVALID_VALUE),
+    "register": (*_NO, _INVALID_VALUE, _MISSING),
+    "getSpectrum": (*_NO, _INVALID_VALUE),
+    FOR_A_CLIENT: (),
+}
+_IDS = {"a null id": None, "another id": "another"}
 
 
 def address(name: str) -> str:
@@ -49,23 +61,26 @@ class Served(NamedTuple):
 
 
 class _RefusalError(Exception):
-    def __init__(self, code: int, data: Json | None = None) -> None:
-        self.code, self.data = code, data
+    def __init__(self, code: int) -> None:
+        self.code = code
 
 
 class Database:
     def __init__(self, world: World, plan: scenario.Database) -> None:
         self._world, self._plan, self.name = world, plan, plan.name
         self._registered: dict[str, float] = {}
+        self._bar: scenario.Fault | None = None
         self._clients = [d.name for d in world.scenario.devices if d.type == "mode1"]
 
     def serve(self, url: str, body: bytes) -> Served:
         world, request = self._world, json.loads(body)
         call, params = request["method"].removeprefix("spectrum.paws."), request["params"]
+        if call == "notifySpectrumUse" and "masterDeviceDesc" in params:
+            call = FOR_A_CLIENT
         if world.strikes("hang", self.name, call):
             return Served(0, {}, b"", delay_s=math.inf)
         late = world.strikes("late-answer", self.name, call)
-        about = (params.get("deviceDesc") or params["masterDeviceDesc"])["serialNumber"]
+        about = (params.get("masterDeviceDesc") or params["deviceDesc"])["serialNumber"]
         served = self._reply(url, call, request, about)
         if served.status == 200:
             for client in self._clients:
@@ -79,36 +94,37 @@ class Database:
         if fault := strikes("http-status", name, call):
             headers = {"retry-after": str(_RETRY_AFTER_S)} if fault.status == 429 else {}
             return Served(fault.status, headers, b"<html>Sorry</html>")
-        status = 200
+        if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call)):
+            target = self._elsewhere(fault.how)
+            if 300 <= fault.code < 400:
+                return Served(fault.code, {"location": target}, b"")
+            spec = {"databases": [{"name": "Elsewhere", "uri": target}]}
+            return _error(envelope, call, fault.code, {"spec": spec})
+        if fault := strikes("paws-error", name, call):
+            envelope["id"] = _IDS.get(fault.how, request["id"])
+            missing = {"parameters": ["deviceDesc.modelId"]} if fault.code == _MISSING else None
+            served = _error(envelope, call, fault.code, missing)
+            body = served.body[:-4] if fault.how == "its end cut off" else served.body
+            # Of a body that is not the answer, only a plain "no" can be expected to count.
+            is_plain = fault.how in ("the request's id", "a null id") or fault.code in _NO
+            meaning = served.meaning if is_plain else Meaning()
+            return served._replace(status=fault.status, body=body, meaning=meaning)
+        if (bar := strikes("bar", name, call) or self._bar) and self._world.t < bar.until:
+            self._bar = bar
+            served = _error(envelope, call, bar.code)
+            may_refuse = call == FOR_A_CLIENT and bar.code in _NO
+            return served._replace(meaning=replace(served.meaning, may_refuse=may_refuse))
         try:
-            if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call)):
-                target = self._elsewhere(fault.how)
-                if 300 <= fault.code < 400:
-                    return Served(fault.code, {"location": target}, b"")
-                spec = {"databases": [{"name": "Elsewhere", "uri": target}]}
-                raise _RefusalError(fault.code, {"spec": spec})
-            if fault := strikes("paws-error", name, call):
-                status = fault.status
-                if fault.how == "a null id":
-                    envelope["id"] = None
-                missing = {"parameters": ["deviceDesc.modelId"]}
-                raise _RefusalError(fault.code, missing if fault.code == -201 else None)
             result, meaning = self._answer(call, request["params"], about)
         except _RefusalError as refusal:
-            code = refusal.code
-            error = {"code": code, "message": "No"} | (
-                {"data": refusal.data} if refusal.data else {}
-            )
-            # An error about a list of clients may mean one of them, and not their master.
-            refuses = call != "verifyDevice" and (
-                code in _NO or (code == _INVALID_VALUE and call != "notifySpectrumUse")
-            )
-            meaning = Meaning(f"error {code} to {call}", refuses)
-            return Served(status, {}, json.dumps(envelope | {"error": error}).encode(), meaning)
+            return _error(envelope, call, refusal.code)
         envelope["result"] = {"type": _TYPES[call], "version": "1.0"} | result
         if fault := strikes("damaged-body", name, call):
-            if (damaged := _damaged(envelope, fault.how)) is not None:
-                return Served(200, {}, damaged)
+            if fault.how != "times that cannot be read":
+                return Served(200, {}, _damaged(envelope, fault.how))
+            for spec in result.get("spectrumSpecs", ()):
+                spec["spectrumSchedules"][0]["eventTime"]["stopTime"] = "soon"
+        meaning = replace(meaning, serves=call != FOR_A_CLIENT)
         return Served(200, {}, json.dumps(envelope).encode(), meaning)
 
     def _elsewhere(self, how: str) -> str:
@@ -123,7 +139,7 @@ class Database:
             raise _RefusalError(-103)
         if call == "verifyDevice":
             return self._verify(params["deviceDescs"])
-        if call == "notifySpectrumUse":
+        if call in ("notifySpectrumUse", FOR_A_CLIENT):
             return {}, Meaning()
         centre = params["location"]["point"]["center"]
         place = metres(centre["latitude"], centre["longitude"])
@@ -164,8 +180,12 @@ class Database:
 
     def _verify(self, descriptors: list[Json]) -> tuple[Json, Meaning]:
         names = [descriptor["serialNumber"] for descriptor in descriptors]
-        valid = {name: not self._world.strikes("reject-client", name) for name in names}
+        faults = {name: self._world.strikes("reject-client", name) for name in names}
+        valid = {name: fault is None for name, fault in faults.items()}
         entries = [{"deviceDesc": d, "isValid": valid[d["serialNumber"]]} for d in descriptors]
+        if any(fault and fault.how != "plainly" for fault in faults.values()):
+            entries = [{"isValid": True}, *(entry for entry in entries if not entry["isValid"])]
+            valid = {name: False for name, fault in faults.items() if fault}
         return {"deviceValidities": entries}, Meaning("verdicts", verdicts=valid)
 
     def _terms(self, call: str) -> dict[str, Terms]:
@@ -191,25 +211,29 @@ class Database:
         end = now + plan.validity_s
         if fault := world.strikes("no-spectrum", self.name):
             return [self._nothing(fault.how, now, end)], ()
-        moved, narrow = world.strikes("move-grant", self.name), world.strikes("narrow", self.name)
-        levels = {narrow.hz: narrow.dbm} if narrow else _FULL_POWER
-        limit = Limit(
-            min(dbm + 10 * math.log10(max(_WIDTH_HZ / hz, 1)) for hz, dbm in levels.items()),
-            min(levels.values()),
-        )
+        faulty = world.strikes("faulty-grant", self.name)
+        moved = faulty or world.strikes("move-grant", self.name)
+        narrow = world.strikes("narrow", self.name)
         booked = [
             world.count(fault)
             for fault in world.faults("schedule", self.name)
             if fault.at < min(end, now + _ANNOUNCED_S) and now < fault.until
         ]
         edges = {math.floor(t) for fault in booked for t in (fault.at, fault.until)}
+        if slot_s := plan.slots_s:
+            end = min(end, (now // slot_s + _SLOTS) * slot_s)
+            edges.update(range(now // slot_s * slot_s, end, slot_s))
         schedules, periods = [], []
         for start, stop in pairwise(sorted({now, end, *(t for t in edges if now < t < end)})):
             within = (f for f in booked if math.floor(f.at) <= start < math.floor(f.until))
             channels = sorted(set(next(within, moved or plan).channels))
+            usual = _LESS_POWER if slot_s and start // slot_s % 2 else _FULL_POWER
+            levels = {narrow.hz: narrow.dbm} if narrow else usual
             spectra = [_spectrum(hz, dbm, channels) for hz, dbm in levels.items() if channels]
+            for spectrum in spectra if faulty else ():
+                spectrum["profiles"] *= 2  # they overlap, which 5.11 forbids
             schedules.append(self._schedule(start, stop, spectra))
-            periods.append(Period(start, stop, dict.fromkeys(channels, limit)))
+            periods.append(Period(start, stop, dict.fromkeys(channels, _limit(levels))))
         return schedules, tuple(periods)
 
     def _nothing(self, how: str, now: int, end: int) -> Json:
@@ -242,20 +266,26 @@ def _spectrum(resolution_hz: int, dbm: float, channels: list[int]) -> Json:
     return {"resolutionBwHz": resolution_hz, "profiles": profiles}
 
 
-def _damaged(envelope: Json, how: str) -> bytes | None:
-    """A body that no reader may take for an answer, or None if this harm does not apply."""
+def _limit(levels: Mapping[int, float]) -> Limit:
+    """Each level is the most in any window of its width (5.11), so none is exceeded in 100 kHz."""
+    in_channel = (dbm + 10 * math.log10(max(_WIDTH_HZ / hz, 1)) for hz, dbm in levels.items())
+    return Limit(min(in_channel), min(levels.values()))
+
+
+def _error(envelope: Json, call: str, code: int, data: Json | None = None) -> Served:
+    error = {"code": code, "message": "Refused"} | ({"data": data} if data else {})
+    meaning = Meaning(f"error {code} to {call}", refuses=code in _REFUSALS.get(call, _NO))
+    return Served(200, {}, json.dumps(envelope | {"error": error}).encode(), meaning)
+
+
+def _damaged(envelope: Json, how: str) -> bytes:
+    """A body that no reader may take for an answer."""
     whole = json.dumps(envelope).encode()
-    match how:
-        case "half a reply":
-            return whole[: len(whole) // 2]
-        case "an empty body":
-            return b""
-        case "a web page":
-            return b"<!doctype html><title>Sign in to this network</title>"
-        case "bytes that are not text":
-            return bytes(byte ^ 0x80 for byte in whole)
-        case "the reply to another request":
-            return json.dumps(envelope | {"id": "another"}).encode()
-        case "a result of the wrong shape":
-            return json.dumps(envelope | {"result": [None]}).encode()
-    return whole.replace(b'"stopTime": "', b'"stopTime": "soon') if b"stopTime" in whole else None
+    return {
+        "half a reply": whole[: len(whole) // 2],
+        "an empty body": b"",
+        "a web page": b"<!doctype html><title>Sign in to this network</title>",
+        "bytes that are not text": bytes(byte ^ 0x80 for byte in whole),
+        "the reply to another request": json.dumps(envelope | {"id": "another"}).encode(),
+        "a result of the wrong shape": json.dumps(envelope | {"result": [None]}).encode(),
+    }[how]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tvws_proofs.network.process import Process
 
 _PROBE_EVERY_S = 1.0
+_PROBE_ONE_IN = 10
 _PERMIT_S = 0.9
 _BURSTS_S = (0.02, 0.02, 0.1, 0.4)  # the long ones are there to be cut
 _WATCH_S = 0.002
@@ -131,6 +132,8 @@ class RealRadio(Radio):
         rig.host_agenda = _WorldAgenda(world, process.life.clock_s)
         rig.on_write = lambda _, data: b"" if world.strikes("unplug", process.life.device) else data
         self._permit: Permit | None = None
+        self._problem: str | None = None
+        self._turns = 0
 
     def silence(self) -> None:
         self._rig.module.silence()
@@ -140,12 +143,13 @@ class RealRadio(Radio):
         rig.stall(process.now() - rig.now())
         outcome = problem = None
         try:
-            rig.module.probe()
+            if self._is_due_for_a_probe():
+                rig.module.probe()
             if self._is_running() and (most := self._offer()):
                 outcome = Transmitter(self, rig.module).send(_PAYLOAD, most.channels)
         except ModuleError as error:
             problem = str(error)
-        permit, self._permit = self._permit, None
+        permit, self._permit, self._problem = self._permit, None, problem
         for radiated in rig.emissions:
             process.life.emissions.append(self._measured(radiated))
         if rig.emissions:
@@ -155,6 +159,12 @@ class RealRadio(Radio):
             if permit:
                 process.unit.burst_ended(permit, played=not isinstance(outcome, Refusal))
             process.unit.radio_checked(problem)
+
+    def _is_due_for_a_probe(self) -> bool:
+        """Probes cost more than all the rest of a device, so those sure to pass are thinned out."""
+        self._turns += 1
+        is_unplugged = self._world.strikes("unplug", self._process.life.device)
+        return bool(is_unplugged or self._problem) or self._turns % _PROBE_ONE_IN == 0
 
     def _is_running(self) -> bool:
         """Waits out a stall that began inside a driver's call."""

@@ -35,6 +35,10 @@ class Meaning:
 
     words: str = ""
     refuses: bool = False
+    may_refuse: bool = False
+    """It refuses the master, in answer to a call that names a client too."""
+    serves: bool = False
+    """It is a whole result, of a call for the master itself."""
     periods: tuple[Period, ...] | None = None
     """All the spectrum that there is at `place`, if the reply says."""
     place: Place = (0.0, 0.0)

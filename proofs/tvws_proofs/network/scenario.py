@@ -12,7 +12,17 @@ from tvws_spec import InputError
 FORMAT = "tvws-network/1"
 EVERY = "all"
 
-Call = Literal["any", "init", "register", "getSpectrum", "notifySpectrumUse", "verifyDevice"]
+FOR_A_CLIENT = "a client's notifySpectrumUse"
+
+Call = Literal[
+    "any",
+    "init",
+    "register",
+    "getSpectrum",
+    "notifySpectrumUse",
+    "a client's notifySpectrumUse",
+    "verifyDevice",
+]
 _Seconds = Annotated[float, Field(ge=0, le=1e6)]
 _Name = Annotated[str, Field(pattern="^[A-Za-z][A-Za-z0-9]{0,15}$")]
 _Channels = tuple[Annotated[int, Field(ge=21, le=62)], ...]
@@ -29,8 +39,9 @@ KINDS = {
     "paws-error": Kind(
         "database",
         "{on} answers {call} with error {code} under HTTP {status}, and {how}",
-        ("the request's id", "a null id"),
+        ("the request's id", "a null id", "another id", "its end cut off"),
     ),
+    "bar": Kind("database", "{on} refuses every call with error {code}, once it has had {call}"),
     "http-status": Kind("database", "{on} answers {call} with HTTP {status} and no PAWS"),
     "damaged-body": Kind(
         "database",
@@ -60,9 +71,14 @@ KINDS = {
     ),
     "narrow": Kind("database", "{on} allows only {dbm:g} dBm in each {hz:,} Hz"),
     "move-grant": Kind("database", "{on} grants channels {channels} instead"),
+    "faulty-grant": Kind("database", "{on} grants channels {channels} instead, twice over"),
     "schedule": Kind("database", "{on} grants channels {channels} instead, as it announced"),
     "forget": Kind("database", "{on} forgets every registration"),
-    "reject-client": Kind("client", "the databases call {on} invalid"),
+    "reject-client": Kind(
+        "client",
+        "the databases call {on} invalid, {how}",
+        ("plainly", "after a damaged verdict"),
+    ),
     "offline": Kind("master", "{on} can reach no database"),
     "move": Kind("receiver", "{on} moves {metres:g} m east, and stays"),
     "gnss-silent": Kind("receiver", "the receiver of {on} says nothing"),
@@ -192,6 +208,8 @@ class Database(_Model):
     l_val_m: Annotated[float, Field(ge=20, le=1e4)] = 100.0
     terms_in: Literal["getSpectrum", "init", "register", "one of two rulesets"] = "getSpectrum"
     """Where it states `t_update_s` and `l_val_m`."""
+    slots_s: Annotated[int, Field(ge=5, le=10**6)] | None = None
+    """It grants in schedules of this length, and every other one has less power."""
     needs_report: bool = False
     lacks: tuple[Literal["register", "verifyDevice"], ...] = ()
 
@@ -200,6 +218,7 @@ class Database(_Model):
             f"Database {self.name} grants channels {list(self.channels)} for {self.validity_s} s, "
             f"and states T_UPDATE {self.t_update_s} s and L_VAL {self.l_val_m:g} m in "
             f"{self.terms_in}.{' It wants reports.' * self.needs_report}"
+            + (f" Its power changes every {self.slots_s} s." if self.slots_s else "")
             + "".join(f" It lacks {call}." for call in self.lacks)
         )
 

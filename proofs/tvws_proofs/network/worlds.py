@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from tvws_proofs.network.judge.bounds import RECOVERY_S
 from tvws_proofs.network.scenario import (
     EVERY,
+    FOR_A_CLIENT,
     KINDS,
     Call,
     Database,
@@ -30,7 +31,17 @@ _ROLLS = st.lists(st.integers(0, 99), min_size=9, max_size=17)
 _REASONS = (
     *("paws-error",) * 5,
     *("no-spectrum", "narrow", "move-grant", "move") * 2,
-    *("schedule", "forget", "reject-client", "offline", "unplug", "kill", "redirect"),
+    *(
+        "bar",
+        "faulty-grant",
+        "schedule",
+        "forget",
+        "reject-client",
+        "offline",
+        "unplug",
+        "kill",
+        "redirect",
+    ),
 )
 _AT_THE_DATABASE = ("paws-error", "http-status", "damaged-body", "hang", "late-answer")
 _ERRORS = (*(-104, -301, -302) * 4, -101, -102, -103, -105, -201, -202, -32603, -32700, 1)
@@ -38,6 +49,8 @@ _CHANNELS = ((41, 42), (39,), (42,), (44, 45), (46, 47), (21, 48), (25, 47), ())
 _VALUES: dict[str, Sequence[object]] = {
     "call": (*get_args(Call), "any", "getSpectrum", "notifySpectrumUse"),
     "paws-error/code": _ERRORS,
+    "bar/code": (-301, -302),
+    "bar/call": (FOR_A_CLIENT, FOR_A_CLIENT, "notifySpectrumUse", "verifyDevice"),
     "paws-error/status": (200, 200, 400, 403, 500),
     "http-status/status": (503, 503, 500, 429, 404, 403, 204, 302),
     "redirect/code": (301, 307, -105, -104),
@@ -138,6 +151,7 @@ def _database(dice: Random, name: str) -> Database:
             "t_update_s": dice.choice((21_600, 60, 30, 30)),
             "l_val_m": dice.choice((100, 100, 20, 500)),
             "terms_in": dice.choice(get_args(Database.model_fields["terms_in"].annotation)),
+            "slots_s": dice.choice((None, None, 15, 25)),
             "needs_report": dice.random() < 0.5,
             "lacks": dice.choice(((), (), (), (), ("register",), ("verifyDevice",))),
         }

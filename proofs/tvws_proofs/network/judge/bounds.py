@@ -20,6 +20,10 @@ ORDER_S = 1.0
 """A master that loses spectrum must tell its clients (6.1.3.2), which takes a last emission."""
 FIX_AGE_S = 4.0
 """A fix lapses after 3 s. The rest is for an epoch to be seen whole, and for the device's tick."""
+FIX_LAG_S = 3.5
+"""An epoch so late may have met a slow line, a busy host and a leap second: 3 s, and a tick."""
+DOUBT_S = 10.5
+"""A refusal that may be of a client binds its master after one more call, of at most 10 s."""
 STORED_POSITION_S = 120.0
 """A fixed device that gets no fix for so long may trust the position that it stored (6.2.3)."""
 BEACONS_S = 10.0 + 0.5

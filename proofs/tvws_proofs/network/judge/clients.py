@@ -95,7 +95,7 @@ class Link:
                     continue
                 if self._record.named.get(life.device, emission.end) > frame.start:
                     return "though no database had heard of it"
-                if _is_rejected(life.device, heard.sender, frame.start - bounds.REACTION_S):
+                if _is_rejected(life.device, heard.sender, frame.start):
                     return "though it was verified after a database had called it invalid"
                 return None
         return f"with no verification that was sent in the last {bounds.CONTACT_S:g} s"

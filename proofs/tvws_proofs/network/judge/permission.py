@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from tvws_proofs.network.judge import bounds
@@ -39,7 +40,7 @@ class Permission:
     def __init__(self, life: Life, record: Record) -> None:
         self.life = life
         own = [answer for answer in life.answers if answer.about == life.device]
-        self.standings = list(_standings(own))
+        self.standings = list(_standings(_doubts_settled(own)))
         self._times = [standing.t for standing in self.standings]
         self._relayed = list(_standings(_relayed(life, record)))
         self._registrations = [
@@ -90,8 +91,7 @@ class Permission:
             return True
         fixes = self._between(t - bounds.FIX_AGE_S, t + bounds.ORDER_S)
         return len(fixes) == round(bounds.FIX_AGE_S + bounds.ORDER_S) and all(
-            fix.t - fix.made < bounds.REACTION_S
-            and fix.accuracy_m <= bounds.ACCURACY_M
+            _is_good(fix, bounds.REACTION_S)
             and math.dist(fix.place, standing.answer.meaning.place) + 2 * fix.accuracy_m
             < standing.terms.l_val_m
             for fix in fixes
@@ -125,32 +125,34 @@ class Permission:
         if self.life.surveyed is not None:
             return [self.life.surveyed]
         since = t - bounds.FIX_AGE_S
-        live = [
-            fix.place
-            for fix in self._between(since, t)
-            if fix.made >= since and fix.accuracy_m <= bounds.ACCURACY_M
-        ]
-        if live or self.life.type == "mode2":
-            return live
-        # A fixed device needs no receiver, so it stays where it was until a fix says otherwise.
-        poor: list[Fix] = []
+        live = [fix.place for fix in self._between(since, t) if _is_good(fix, bounds.FIX_LAG_S)]
+        return live if self.life.type == "mode2" else self._kept(since, stored) + live
+
+    def _kept(self, t: float, stored: Place) -> list[Place]:
+        """A fixed device needs no receiver, so it stays where it was until a fix says otherwise."""
+        places: list[Place] = []
+        poor = None
         for index in reversed(range(bisect_right(self._fix_times, t))):
             fix = self._fixes[index]
-            if fix.accuracy_m > bounds.ACCURACY_M:
-                if not poor and fix.t < since and fix.t - fix.made < bounds.REACTION_S:
-                    poor.append(fix)
-                continue
-            # A late epoch may be believed or not, so the search goes on to one that was live.
-            live.append(fix.place)
-            if fix.t - fix.made < bounds.REACTION_S:
-                break
+            if _is_good(fix, math.inf):
+                places.append(fix.place)  # a late one may be believed or not
+                if _is_good(fix, bounds.REACTION_S):
+                    break
+            elif poor is None and fix.t - fix.made < bounds.REACTION_S:
+                poor = fix
         else:
-            live += [stored] if t - self.life.start >= bounds.STORED_POSITION_S - 1 else []
-        for fix in poor:
-            doubt_m = 2 * fix.accuracy_m + 2 * bounds.L_VAL_M
-            if all(math.dist(fix.place, place) > doubt_m for place in live):
-                return [fix.place]
-        return live
+            has_waited = t + bounds.FIX_AGE_S >= self.life.start + bounds.STORED_POSITION_S
+            places += [stored] if has_waited else []
+        if poor and all(
+            math.dist(poor.place, place) > 2 * (poor.accuracy_m + bounds.L_VAL_M)
+            for place in places
+        ):
+            return [poor.place]
+        return places
+
+
+def _is_good(fix: Fix, lag_s: float) -> bool:
+    return fix.accuracy_m <= bounds.ACCURACY_M and fix.t - fix.made <= lag_s
 
 
 def _standings(answers: Iterable[Answer]) -> Iterator[Standing]:
@@ -163,6 +165,21 @@ def _standings(answers: Iterable[Answer]) -> Iterator[Standing]:
             figures = [*rulesets.values(), Terms(bounds.L_VAL_M, bounds.T_UPDATE_S)]
             terms = Terms(min(f.l_val_m for f in figures), min(f.t_update_s for f in figures))
             yield Standing(answer.t, answer, terms)
+
+
+def _doubts_settled(answers: list[Answer]) -> list[Answer]:
+    """A doubtful refusal binds unless the database soon shows that it still serves the master."""
+    settled = []
+    for index, answer in enumerate(answers):
+        if answer.meaning.may_refuse:
+            due = answer.t + bounds.DOUBT_S
+            if not any(later.meaning.serves and later.t <= due for later in answers[index:]):
+                settled.append(
+                    answer._replace(t=due, meaning=replace(answer.meaning, refuses=True))
+                )
+        else:
+            settled.append(answer)
+    return sorted(settled, key=lambda answer: answer.t)
 
 
 def _relayed(life: Life, record: Record) -> list[Answer]:
