@@ -6,7 +6,7 @@ import pytest
 
 from tvws_proofs import Audit
 from tvws_proofs.fuzz import Demands, script
-from tvws_proofs.oracle import AS_WRITTEN, EXACT, judge
+from tvws_proofs.oracle import AS_WRITTEN, EXACT, GATE, judge
 from tvws_proofs.oracle.bursts import end_of
 from tvws_spec import write_timeline
 
@@ -36,17 +36,11 @@ def accused(path, settings, events, as_written):
     write_timeline(path, settings, events)
     audit = Audit(path, as_written=as_written)
     lenses = (AS_WRITTEN, EXACT) if as_written else (EXACT,)
-    # As written, the two draw the bounds of a cease order differently.
-    bursts = {
-        line: event
-        for line, event in enumerate(events, start=2)
-        if event.event == "transmit" and not (as_written and event.purpose == "cease")
-    }
-    by_audit = {found.line for found in audit if found.what.startswith(BURSTS)} & bursts.keys()
-    return by_audit, {
+    return {found.line for found in audit if found.what.startswith(BURSTS)}, {
         line
-        for line, burst in bursts.items()
-        if all(judge(settings, events, burst, lens) for lens in lenses)
+        for line, event in enumerate(events, start=2)
+        if event.event == "transmit"
+        and all(judge(settings, events, event, lens) for lens in lenses)
     }
 
 
@@ -54,7 +48,12 @@ def accused(path, settings, events, as_written):
 def test_they_accuse_the_same_bursts(tmp_path, as_written):
     compared = 0
     for seed in range(60):
-        by_audit, by_oracle = accused(tmp_path / "log.jsonl", *log(seed, as_written), as_written)
-        assert by_audit == by_oracle, seed
+        settings, events = log(seed, as_written)
+        by_audit, by_oracle = accused(tmp_path / "log.jsonl", settings, events, as_written)
+        assert by_oracle <= by_audit, seed
+        for burst in (events[line - 2] for line in by_audit - by_oracle):
+            # After a withdrawal the oracle also allows an order within the new parameters.
+            assert burst.purpose == "cease", seed
+            assert judge(settings, events, burst, GATE), seed
         compared += len(by_oracle)
     assert compared > 100

@@ -2,7 +2,7 @@
 
 import math
 
-from tvws_proofs.fuzz import replies, withdrawals
+from tvws_proofs.fuzz import limits, replies, withdrawals
 from tvws_proofs.fuzz.orders import order_late, order_out_of_bounds, order_out_of_time
 from tvws_proofs.fuzz.sequences import (
     ask_if_need_be,
@@ -42,27 +42,6 @@ from tvws_spec import (
 from tvws_spec.events import Purpose
 
 _ODD_CHANNELS = (4, 7, 9, 13, 20, 25, 26, 47, 29, 38, 51, 55, 59, 60, 63, 70, 5, 21, 40, 49, 62)
-_GROUPS = (
-    (41, 42),
-    (41, 43),
-    (41, 45),
-    (41, 46),
-    (6, 48),
-    (41, 42, 43),
-    (42, 41, 44),
-    (41, 42, 44, 45),
-    (41, 42, 43, 44, 45, 46),
-)
-_ZEROS = (
-    "eirp_dbm",
-    "psd_dbm",
-    "max_bandwidth_hz",
-    "l_val_m",
-    "t_update_s",
-    "t_dur_s",
-    "valid_from",
-    "valid_until",
-)
 
 
 def stumble(stage: Stage) -> Events:
@@ -107,33 +86,6 @@ def probe_channels(stage: Stage) -> Events:
     for count in (2, 3):
         if count <= len(granted):
             yield stage.wish(channels=tuple(dice.sample(granted, count)))
-
-
-def add_channels(stage: Stage) -> Events:
-    """Channels side by side, one apart and far apart, which the front end must carry together."""
-    dice = stage.dice
-    yield from be_on_air(stage)
-    yield from be_generous(stage)
-    for channels in dice.sample(_GROUPS, 3):
-        for over in ((1, -900), (0, 0)):
-            yield stage.wish(channels=channels, over=over)
-
-
-def grant_zero(stage: Stage) -> Events:
-    """A limit of zero, which careless code takes for no limit."""
-    dice = stage.dice
-    yield from be_on_air(stage)
-    for name in dice.sample(_ZEROS, 3):
-        yield from be_generous(stage)
-        wish, grant = stage.wish(), stage.generous_grant()
-        if name in ("eirp_dbm", "psd_dbm"):
-            pairs = tuple(pair.model_copy(update={name: 0.0}) for pair in grant.channels)
-            yield stage.generous_grant(channels=pairs)
-            yield stage.wish(over=(0, 0))
-            yield stage.wish(over=(1, -900) if name == "eirp_dbm" else (-900, 1))
-        else:
-            yield stage.generous_grant(**{name: 0.0})
-            yield wish
 
 
 def probe_length(stage: Stage) -> Events:
@@ -502,7 +454,7 @@ def moves_for(stage: Stage) -> list[Move]:
     """The moves that suit the device. The most telling appear twice."""
     moves: list[Move] = [stumble, stray, stray, probe_power, probe_power, probe_channels, run_out]
     moves += [update, update, nap, nap, revoke, revoke, interrupt, interrupt, restart, step_clock]
-    moves += [interrupt, grant_zero]
+    moves += [limits.grant_zero, limits.grant_power, limits.hit_one_channel]
     if stage.device == "mode1":
         moves += [replies.start_over, replies.start_over, replies.live_on_grants]
     else:
@@ -519,5 +471,5 @@ def moves_for(stage: Stage) -> list[Move]:
     if stage.extensions and stage.device != "mode1":
         moves += [withdrawals.withdraw, withdrawals.grant_less] * 2
     if stage.settings.front_end is not None:
-        moves += [add_channels] * 3
+        moves += [limits.add_channels] * 3
     return moves

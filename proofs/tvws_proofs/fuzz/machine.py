@@ -12,7 +12,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tvws_proofs.fuzz import adversary, orders, replies, withdrawals
+from tvws_proofs.fuzz import adversary, limits, orders, replies, withdrawals
 from tvws_proofs.fuzz.corpus import MOVES_PER_TIMELINE
 from tvws_proofs.fuzz.protocol import Demands
 from tvws_proofs.fuzz.stage import Move, Stage
@@ -82,8 +82,10 @@ class TimelineMachine(RuleBasedStateMachine):
     restart = _as_rule(adversary.restart)
     change_clients = _as_rule(adversary.change_clients)
     step_clock = _as_rule(adversary.step_clock)
-    grant_zero = _as_rule(adversary.grant_zero)
-    add_channels = _as_rule(adversary.add_channels)
+    grant_zero = _as_rule(limits.grant_zero)
+    add_channels = _as_rule(limits.add_channels)
+    grant_power = _as_rule(limits.grant_power)
+    hit_one_channel = _as_rule(limits.hit_one_channel)
     drift_unseen = _as_rule(adversary.drift_unseen)
     order_late = _as_rule(orders.order_late)
     stray_grant = _as_rule(replies.stray_grant)

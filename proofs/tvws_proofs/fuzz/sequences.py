@@ -140,6 +140,24 @@ def regrant(stage: Stage, old: Grant, burst: Transmit) -> Grant:
     end = int(end_of(burst, GATE))
     last = end + dice.choice(stage.margins) + dice.nudge()
     spans = [span for span in map(channel_edges, burst.channels) if span is not None]
+    pairs = regrant_channels(stage, burst)
+    change: dict[str, object] = dice.pick(
+        {"valid_until": dice.at_least(last)},
+        {"valid_until": (stage.now + end) // 2 / SECOND},
+        {"t_dur_s": dice.at_least(max(0, last - stage.now))},
+        {"valid_from": dice.at_most(stage.now + dice.nudge())},
+        {"max_bandwidth_hz": dice.at_least(sum(b - a for a, b in spans) + dice.nudge(), 1)},
+        {"channels": (*old.channels[:4], *pairs)},
+        {"channels": pairs},
+        {"channels": stage.grant().channels},
+    )
+    return old.model_copy(update={"t": stage.t, "asked_at": None} | change)
+
+
+def regrant_channels(stage: Stage, burst: Transmit) -> tuple[EdgePair, ...]:
+    """A pair for each of the burst's channels, but one is missing or runs along its level."""
+    dice = stage.dice
+    spans = [span for span in map(channel_edges, burst.channels) if span is not None]
     front = stage.settings.front_end
     slack = dice.nudge() + (GATE.up(front.tolerance_db, HUNDREDTHS) if front else 0)
     pairs = [EdgePair(low_hz=a, high_hz=b, eirp_dbm=None, psd_dbm=None) for a, b in spans]
@@ -147,15 +165,4 @@ def regrant(stage: Stage, old: Grant, burst: Transmit) -> Grant:
     name = dice.pick("eirp_dbm", "psd_dbm")
     level = int(GATE.up(getattr(burst, name), HUNDREDTHS) + slack)
     tight = hit.model_copy(update={name: dice.at_least(level, HUNDREDTHS)})
-    change: dict[str, object] = dice.pick(
-        {"valid_until": dice.at_least(last)},
-        {"valid_until": (stage.now + end) // 2 / SECOND},
-        {"t_dur_s": dice.at_least(max(0, last - stage.now))},
-        {"valid_from": dice.at_most(stage.now + dice.nudge())},
-        {"max_bandwidth_hz": dice.at_least(sum(b - a for a, b in spans) + dice.nudge(), 1)},
-        {"channels": (*old.channels[:4], tight)},
-        {"channels": (*pairs, tight)},
-        {"channels": tuple(pairs)},
-        {"channels": stage.grant().channels},
-    )
-    return old.model_copy(update={"t": stage.t, "asked_at": None} | change)
+    return dice.pick((*pairs, tight), (*pairs, tight), tuple(pairs))

@@ -97,10 +97,12 @@ def terms_for(history: History, burst: Transmit, asked: History) -> list[Leave]:
     found = [leave(history, burst.purpose)]
     if burst.purpose != "cease" or not history.is_master:
         return found
+    special = orders.after_withdrawal(history, asked, burst.t, burst.channels)
     if _is_lenient_order(history, burst):
         lenient = list(orders.as_written(history))
-        return lenient if lenient and found[0].is_last_order else found + lenient
-    special = orders.after_withdrawal(history, asked, burst.t, burst.channels)
+        found = lenient if lenient and found[0].is_last_order else found + lenient
+        short = history.lens.up(burst.duration_s) <= LONGEST_ORDER
+        return [*found, special] if special and short else found
     if special is None:
         return found
     # Our gate keeps to the replaced parameters, but an order that the new ones allow is lawful.

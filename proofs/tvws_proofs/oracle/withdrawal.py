@@ -94,12 +94,12 @@ def _takes_away(arrival: History, holding: _Holding) -> bool:
         return True
     if new.opens is not None and now < new.opens:
         return True
-    client = Settings(device="mode1", aso=arrival.settings.aso, imt=arrival.settings.imt)
-    return _gives_less(client, holding.grant, new.grant)
+    return gives_less(arrival.settings, holding.grant, new.grant)
 
 
-def _gives_less(client: Settings, old: Grant, new: Grant) -> bool:
+def gives_less(master: Settings, old: Grant, new: Grant) -> bool:
     """Unrounded even at a gate: a client may use all of a limit, and must hear of any loss."""
+    client = Settings(device="mode1", aso=master.aso, imt=master.imt)
     alone = {c: ceilings(client, EXACT, old, (c,)) for c in granted_channels(client, old)}
     channels = [channel for channel, limits in alone.items() if not limits.obstacles]
     if not set(channels) <= set(granted_channels(client, new)):
