@@ -58,7 +58,7 @@ def test_a_permit_repeats_the_wish():
 
 @pytest.mark.parametrize(
     ("t", "duration_s", "not_after"),
-    [(3, 1e-9, 3.000001), (3, 0.2500002, 3.250001), (3.0000012, 0.250001, 3.250003)],
+    [(3, 1e-9, 3.000001), (3, 0.2500002, 3.250001), (3.0000002, 0.250001, 3.250002)],
 )
 def test_a_bursts_duration_and_end_are_rounded_up(t, duration_s, not_after):
     permit = ask(engine_after(start()), t, duration_s)
@@ -98,6 +98,14 @@ def test_an_event_at_a_bursts_end_finds_it_over():
     assert not engine.holds(permit)
 
 
+def test_so_does_one_on_a_clock_too_coarse_for_microseconds():
+    t = 2.0**39  # the next float is 122 µs later
+    engine = engine_after([e.model_copy(update={"t": t}) for e in start(valid_until=1e12)])
+    permit = ask(engine, t, 0.00007)
+    engine.feed(Wake(t=permit.not_after))
+    assert not engine.holds(permit)
+
+
 def test_a_refusal_leaves_the_permit_standing_and_a_stop_does_not():
     engine = engine_after(start())
     permit = ask(engine, 1, 0.5)
@@ -130,9 +138,19 @@ def test_the_longest_burst_ends_at_the_deadline(t, longest_s):
     assert not ask(engine, t, longest_s + 0.000001)
 
 
-@pytest.mark.parametrize("t", [9.9999992, 10, 11])
-def test_nothing_is_allowed_once_no_whole_microsecond_is_left(t):
-    assert "the parameters end at t = 10 s" in str(until(10).most(t, [41]))
+@pytest.mark.parametrize(
+    ("deadline", "t"), [(10, 9.9999992), (10, 10), (10.000001, 10.000001), (10, 11)]
+)
+def test_nothing_is_allowed_once_no_whole_microsecond_is_left(deadline, t):
+    assert f"the parameters end at t = {deadline} s" in str(until(deadline).most(t, [41]))
+
+
+@pytest.mark.clause("6.1.3.2")
+def test_word_of_a_withdrawal_is_brief_for_one_second_exactly():
+    attached = [*start(), Clients(t=0, ids=["a"])]
+    engine = engine_after([*attached, Request(t=5), grant(5, [pair(41)])], margin_s=0)
+    longest_s = [engine.most(t, [41], "cease").duration_s for t in (5, 5.999999, 6)]
+    assert longest_s == [0.1, 0.000001, 1]
 
 
 def test_the_longest_burst_is_the_same_before_time_zero():
@@ -279,6 +297,17 @@ def test_a_fault_names_an_internal_error():
 
     refusal = ask(engine_after(start()), 1, channels=channels())
     assert str(refusal) == SILENT + "internal error KeyError('lost')"
+
+
+def test_an_interrupt_latches_a_fault_and_goes_on_its_way():
+    def channels():
+        yield 41
+        raise SystemExit
+
+    engine = engine_after(start())
+    with pytest.raises(SystemExit):
+        ask(engine, 1, channels=channels())
+    assert engine.state == "fault"
 
 
 def test_a_call_during_another_silences_both():

@@ -38,6 +38,26 @@ def test_a_distance_next_to_a_whole_centimetre_falls_on_geographiclibs_side_of_i
                 assert distance(Point(*start), Point(*end)) == math.ceil(centimetres(start, end))
 
 
+def along_the_equator(metres):
+    """The equator is a geodesic, and a circle of known radius."""
+    return distance(Point(0, 0), Point(0, math.degrees(metres / 6_378_137)))
+
+
+def test_twenty_nanometres_past_a_centimetre_count_as_the_next():
+    for whole in range(200):
+        assert along_the_equator(whole / 100 + 2e-8) == whole + 1
+        assert along_the_equator((whole + 1) / 100 - 2e-8) == whole + 1
+
+
+def test_no_stretch_of_long_distances_is_taken_for_flat():
+    for metres in range(1000, 200_000, 250):
+        assert along_the_equator(metres + 0.005) == 100 * metres + 1
+
+
+def test_a_pole_is_one_place_at_any_longitude():
+    assert distance(Point(90, 0), Point(90, 10)) == 0
+
+
 def test_a_place_is_no_distance_from_itself():
     assert distance(Point(*HERE), Point(*HERE)) == exact_distance(Point(*HERE), Point(*HERE)) == 0
 
