@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 SHARDS ?= 1 2
 SEED ?= 0
 TIMELINES ?= 20000
+JOBS ?= 1
 
 .PHONY: demo test lint prove mutants soak bench clean
 
@@ -24,8 +25,10 @@ lint: $(VENV)/installed-dev
 prove: $(VENV)/installed
 	$(BIN)/tvws prove
 
-mutants: $(VENV)/installed
+# The table and the rules first, then the plain Python around them.
+mutants: $(VENV)/installed-dev
 	$(BIN)/tvws mutants
+	$(BIN)/python -m tests.mutation --jobs $(JOBS)
 
 # `make -j soak` runs the shards side by side.
 soak: $(SHARDS:%=soak-%) soak-antenna
