@@ -6,6 +6,7 @@ from tests.story import LAT, LON, METRE, TIMELINES, at, burst, start
 from tvws_engine import Engine
 from tvws_proofs import Audit
 from tvws_proofs.fuzz import make_corpus
+from tvws_proofs.oracle import GATE, judge
 from tvws_proofs.replay import play
 from tvws_spec import (
     Clients,
@@ -58,6 +59,8 @@ def test_the_monitors_and_the_gate_name_the_same_clauses_on_adversarial_timeline
                 at_once = not any("overrun" in r.text for r in step.answer.reasons)
                 if event.purpose == "cease" or event.duration_s > 60 or not at_once:
                     continue
+                if judge(settings, log, event, GATE) != judge(settings, log, event):
+                    continue  # the gate's rounding has a part in it, and an audit does not round
                 expected[len(log) + 2] = set(step.answer.clauses)
             log += [event, Stop(t=event.t)] if event.event == "transmit" else [event]
         write_timeline(path, settings, log)

@@ -374,3 +374,10 @@ def test_a_burst_is_not_called_lawful_as_written_before_it_has_ended(broken):
     assert broken(*start(), at(1, 99, 20), burst(2, 5), Revoke(t=4)) == [
         ("6.1.2/location-validity",)
     ]
+
+
+def test_a_share_that_ended_within_this_microsecond_earns_no_order_on_old_channels():
+    shared = [*start(), *SERVING, Share(t=1, valid_until=2.0000001)]
+    for t, permitted in ((1.9999989, True), (2.0000009, False)):
+        engine = engine_after([*shared, grant(t, [pair(43)])])
+        assert bool(ask(engine, t, purpose="cease")) is permitted

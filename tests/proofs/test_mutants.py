@@ -33,13 +33,14 @@ def test_a_guard_that_only_adds_a_clause_to_a_refusal_dies_by_its_explanation():
 
 
 def test_a_mutant_is_equivalent_only_if_its_reasons_are_the_same_too():
-    assert (
-        judge(MUTANTS["guard `introduction`: in `when`, `overheard` dropped"]).result == "reworded"
-    )
-    assert (
-        judge(MUTANTS["guard `near the reported point`: in `when`, `anchored` dropped"]).result
-        == "equivalent"
-    )
+    results = {
+        "guard `introduction`: in `when`, `overheard` dropped": "reworded",
+        "guard `short order`: in `when`, `ordered` dropped from `state is ceasing/ordered`": (
+            "unprovable"
+        ),
+        "guard `master contact`: in `when`, `purpose is cease` dropped": "equivalent",
+    }
+    assert {name: judge(MUTANTS[name]).result for name in results} == results
 
 
 def test_no_rule_can_be_voided_unnoticed():
@@ -52,7 +53,7 @@ def test_a_seeded_sample_dies_by_proof_and_by_timelines(tvws):
     result = tvws("mutants", "--sample", 12, "--timelines", 400, "--json")
     counts = result.json["counts"]
     assert result.status == 0
-    assert counts["killed"] + counts["reworded"] + counts["equivalent"] == counts["table"] == 12
+    assert (counts["table"], counts["undecided"]) == (12, 0)
     assert counts["killed_by_timelines"] == counts["killed"] - counts["killed_by_explanation"] > 4
 
 

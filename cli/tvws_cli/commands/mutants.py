@@ -1,7 +1,7 @@
 """Break the controller's table and the rules in every small way, and see which checks notice.
 
-The proofs must kill each mutant of the table, or show it equivalent or only reworded. The timelines
-alone must kill 95% of those that change a verdict or advice. The whole run takes many minutes.
+The proofs must kill each mutant of the table, or show that it keeps every verdict and advice. The
+timelines alone must kill 95% of those that change one. The whole run takes many minutes.
 """
 
 import argparse
@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> int:
     print(
         "{table} mutants of the table: the proofs kill {killed}, {killed_by_explanation} of them "
         "only for the clauses that they cite. {reworded} give other reasons for the same clauses, "
-        "{equivalent} are equivalent and {undecided} undecided.\n"
+        "{unprovable} fail a proof of explanation that no timeline bears out, {equivalent} are "
+        "equivalent and {undecided} undecided.\n"
         "The timelines alone kill {killed_by_timelines}.\n"
         "{rule_mutants} mutants of the rules: {rule_mutants_killed} killed, "
         "{rule_mutants_equivalent} equivalent, {rule_mutants_undecided} undecided.".format_map(

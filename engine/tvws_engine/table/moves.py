@@ -58,7 +58,7 @@ _TAKE_OWN_GRANT = (
 )
 _IS_ITS_OWN = _AWAKE & _FROM_DATABASE & (i.MODE2 | _REGISTERED_THERE)
 _WITHDRAWS = all_of(
-    r.attached & ~r.untold & r.shared.implies(NOW < r.shared_until),
+    r.attached & ~r.untold & r.shared.implies(i.LATEST_NOW < r.shared_until),
     r.STATE.is_("operating") | (NOW < r.order_until),
     r.anchored & (r.from_area <= r.radius),
     (i.valid_from(r.grant) <= NOW) & (NOW + i.CEASE_WINDOW < r.deadline),

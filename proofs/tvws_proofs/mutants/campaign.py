@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from tvws_engine import Engine
 from tvws_proofs.fingerprint import provenance
 from tvws_proofs.fuzz import make_corpus, replay_corpus
 from tvws_proofs.fuzz.corpus import Script
 from tvws_proofs.mutants.generate import Mutant, rule_mutants, table_mutants
-from tvws_proofs.mutants.verdicts import judge, judge_rule
+from tvws_proofs.mutants.verdicts import Result, judge, judge_rule
 from tvws_proofs.replay import engine_for
 from tvws_spec.errors import InputError
 from tvws_spec.rules import RULES
@@ -50,7 +50,7 @@ class Mutation:
         )
         return {
             "table": len(self.table),
-            **{r: table[r] for r in ("killed", "reworded", "equivalent", "undecided")},
+            **{r: table[r] for r in get_args(Result)},
             "killed_by_explanation": sum(fate.by.startswith(_EXPLANATION) for fate in self.table),
             "killed_by_timelines": sum(bool(fate.killed_by_timelines) for fate in self.table),
             "rule_mutants": len(self.rules),
@@ -122,8 +122,7 @@ def _fate(mutant: Mutant, corpus: Sequence[Script]) -> Fate:
 
     verdict = judge(mutant, caught)
     # The oracle checks only that a refusal names some clause which is broken.
-    same_answers = verdict.result in ("equivalent", "reworded") or verdict.by.startswith(
-        _EXPLANATION
-    )
+    same_answers = verdict.result not in ("killed", "undecided")
+    same_answers |= verdict.by.startswith(_EXPLANATION)
     by_timelines = None if same_answers else caught()
     return Fate(mutant.name, mutant.kind, mutant.rules, verdict.result, verdict.by, by_timelines)

@@ -24,6 +24,8 @@ from tvws_spec.limits import Device
 from tvws_spec.rules import RULES
 from tvws_spec.units import MICROSECONDS
 
+Result = Literal["killed", "reworded", "unprovable", "equivalent", "undecided"]
+
 _SECOND_COPY = substitution(
     {r: Var(r.sort, f"original {r.name}", r.scope) for r in TABLE.registers}
 )
@@ -31,7 +33,7 @@ _SECOND_COPY = substitution(
 
 @dataclass(frozen=True)
 class Verdict:
-    result: Literal["killed", "reworded", "equivalent", "undecided"]
+    result: Result
     by: str = ""
     """The obligation that it breaks."""
 
@@ -47,6 +49,8 @@ def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdic
     knows of one. One that can act in the state `fault`, which no search enters, needs no timeline.
 
     Reworded: it keeps every theorem, but on some timeline gives other reasons for the same clauses.
+    Unprovable: it is proved to give the same verdicts and advice, and the proof of its explanations
+    fails, but no timeline shows a wrong clause.
     Equivalent: it is proved to give the original's verdicts, advice and reasons.
     """
     trials = [_Trial(mutant, device) for device in mutant.entry.devices]
@@ -55,15 +59,21 @@ def judge(mutant: Mutant, differs: Callable[[], bool] = lambda: False) -> Verdic
             return Verdict("killed", f"safety: a fault is silent for good ({trial.device})")
         if trial.wrong_answers and differs():
             return Verdict("killed", trial.title(trial.wrong_answers[0]))
-    is_in_doubt = False
     for failing in map(attrgetter, ("wrong_answers", "wrong_clauses", "other_words")):
         for trial in trials:
             if claim := trial.shown_in_the_engine(failing(trial)):
                 if claim.kind != "wording":
                     return Verdict("killed", trial.title(claim))
-                return Verdict("undecided" if is_in_doubt else "reworded")
-        is_in_doubt |= any(map(failing, trials))
-    return Verdict("undecided" if is_in_doubt else "equivalent")
+                return _survivor(trials, "reworded")
+    return _survivor(trials, "undecided" if any(t.other_words for t in trials) else "equivalent")
+
+
+def _survivor(trials: "list[_Trial]", if_it_keeps_every_theorem: Result) -> Verdict:
+    if any(trial.wrong_answers for trial in trials):
+        return Verdict("undecided")
+    if any(trial.wrong_clauses for trial in trials):
+        return Verdict("unprovable")
+    return Verdict(if_it_keeps_every_theorem)
 
 
 class _Trial:

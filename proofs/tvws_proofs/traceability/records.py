@@ -148,7 +148,7 @@ class _FuzzRecord(Record):
 
 class _Fate(BaseModel):
     rules: tuple[str, ...]
-    result: Literal["killed", "reworded", "equivalent", "undecided"]
+    result: Literal["killed", "reworded", "unprovable", "equivalent", "undecided"]
 
 
 class _MutantRecord(Record):

@@ -94,7 +94,10 @@ _GIVES_LESS = any_of(
 UNTOLD = since(
     "clients are untold of a withdrawal",
     "A new grant has taken something from attached clients, and no order or share has followed.",
-    _REPLACES_ITS_OWN & t.OWN & ATTACHED & outlast(NOW) & _COULD_HAVE_ORDERED & _GIVES_LESS,
+    all_of(
+        _REPLACES_ITS_OWN & t.OWN & ATTACHED & outlast(i.LATEST_NOW),
+        _COULD_HAVE_ORDERED & _GIVES_LESS,
+    ),
     until=_SHARES | ~ATTACHED,
 )
 WITHDRAWS = (UNTOLD & ~before(UNTOLD)).named(
