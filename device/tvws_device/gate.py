@@ -134,7 +134,7 @@ class Gate:
         if not (carrier and isinstance(answer, Permit)):
             return answer
         for event in carrier.events if sent else ():
-            self._tell(event)
+            self.feed(event)
         self.release(answer)
         return answer if sent else _DID_NOT_LEAVE
 
@@ -194,6 +194,9 @@ class Gate:
         before, self._latest = self._latest, max(t, self._latest)
         if (slept_s := self._suspended_s()) > self._slept_s + _SHORTEST_SLEEP_S:
             self._slept_s, self._latest = slept_s, max(self._latest, self.now())
+            # The module plays on while the host sleeps, though never past the permit.
+            if self._permit:
+                before = min(max(before, self._permit.not_after), self._latest)
             self._tell(Sleep(t=before if math.isfinite(before) else self._latest))
             self._tell(Wake(t=self._latest))
         if self.fix_stale_at is not None and self._latest > self.fix_stale_at:

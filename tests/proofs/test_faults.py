@@ -13,8 +13,10 @@ from tvws_spec import (
     FrontEnd,
     Location,
     Position,
+    PositionLost,
     Registration,
     Request,
+    Restart,
     Revoke,
     Settings,
     Share,
@@ -381,3 +383,28 @@ def test_a_share_that_ended_within_this_microsecond_earns_no_order_on_old_channe
     for t, permitted in ((1.9999989, True), (2.0000009, False)):
         engine = engine_after([*shared, grant(t, [pair(43)])])
         assert bool(ask(engine, t, purpose="cease")) is permitted
+
+
+@pytest.mark.parametrize(
+    ("loss", "cause"),
+    [
+        ([Restart(t=5)], "stopped running"),
+        ([Revoke(t=5)], "revoked"),
+        ([Revoke(t=5), Restart(t=9)], "revoked"),
+        ([grant(5, [pair(44)])], "withdrew"),
+        ([PositionLost(t=5)], "lost its position"),
+        ([at(5, north_m=500)], "left the place"),
+    ],
+)
+@pytest.mark.parametrize("as_written", [False, True])
+def test_an_audit_says_when_clients_were_left_untold(tmp_path, tvws, loss, cause, as_written):
+    def untold(*events):
+        write_timeline(tmp_path / "log.jsonl", Settings(device="mode2"), [*events, Stop(t=20)])
+        return tvws("audit", tmp_path / "log.jsonl", "--json", *["--as-written"] * as_written).json[
+            "untold"
+        ]
+
+    serving = [*start(), *SERVING, Share(t=2, valid_until=9000)]
+    assert untold(*serving, order(4), *loss) == untold(*start(), *loss) == untold(*serving) == []
+    assert [(note["t"], cause in note["what"]) for note in untold(*serving, *loss)] == [(5, True)]
+    assert "Clients were left untold" in tvws("audit", tmp_path / "log.jsonl").out

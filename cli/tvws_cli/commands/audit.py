@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
         on_progress=lambda events: progress(f"{events:,} events"),
     )
     violations = (_print_json if args.json else _tell)(audit, args.as_written)
-    if violations or audit.chain.status == "broken":
+    chains = (audit.chain, *audit.set_aside.values())
+    if violations or any(chain.status == "broken" for chain in chains):
         return Exit.VIOLATED
     return Exit.HOLDS if audit.exercised else Exit.INCONCLUSIVE
 
@@ -81,6 +82,8 @@ def _print_json(audit: "Audit", as_written: bool) -> int:
         "as_written": as_written,
         "events": audit.events,
         "chain": asdict(audit.chain),
+        "set_aside": [{"folder": f, "chain": asdict(c)} for f, c in audit.set_aside.items()],
+        "untold": list(map(asdict, audit.untold)),
         "exercised": audit.exercised,
         "unexercised": audit.unexercised,
         "ignored_columns": audit.ignored_columns,
@@ -92,7 +95,7 @@ def _print_json(audit: "Audit", as_written: bool) -> int:
 def _tell(audit: "Audit", as_written: bool) -> int:
     from tvws_spec.errors import printable, quote
     from tvws_spec.rules import RULES_BY_ID
-    from tvws_spec.telling import tell_settings
+    from tvws_spec.telling import number, tell_settings
 
     found = lenient = 0
     for violation in audit:
@@ -107,6 +110,11 @@ def _tell(audit: "Audit", as_written: bool) -> int:
         print("Inconclusive: nothing in this log tests a rule. It needs bursts or requests.")
     if audit.chain.status != "none":
         print(printable(str(audit.chain)))
+    for folder, chain in audit.set_aside.items():
+        print(printable(f"Set aside, and not judged here: {folder}: {chain}"))
+    for untold in audit.untold:
+        place = f"{printable(untold.file)}, line {untold.line}, t = {number(untold.t)} s"
+        print(f"Clients were left untold: {place}: {untold.what}")
     if audit.ignored_columns:
         print(f"Columns not read: {', '.join(map(quote, audit.ignored_columns))}")
     for heading, monitored in (("This log did not exercise", True), ("No log can show", False)):

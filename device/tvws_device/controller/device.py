@@ -28,7 +28,7 @@ from tvws_device.link.frames import Credentials
 from tvws_device.link.transport import Transport, UdpTransport
 from tvws_device.owner import OwnerFile
 from tvws_device.paws.https import Courier
-from tvws_device.paws.steps import NoAnswerError, Post, Reply
+from tvws_device.paws.steps import Post, Reply
 from tvws_device.profile import Profile
 from tvws_radio import Module, SystemClock
 from tvws_spec import InputError
@@ -201,10 +201,10 @@ class Device:
             return
         if authenticated := post.authenticated:
             post = replace(post, authenticated=partial(self._locked, authenticated))
-        reply: Reply | NoAnswerError
+        reply: Reply | Exception
         try:
             reply = courier.deliver(post)
-        except NoAnswerError as error:
+        except Exception as error:  # the job knows which of them to outlive
             reply = error
         if not self.stop.is_set():
             self._locked(partial(self.unit.replied, job, reply))

@@ -23,7 +23,7 @@ from tvws_device.link.master import MasterLink
 from tvws_device.link.relay import Relay
 from tvws_device.link.station import Station
 from tvws_device.owner import OwnerFile
-from tvws_device.paws.steps import NoAnswerError, Reply, Steps, Wait
+from tvws_device.paws.steps import Reply, Steps, Wait
 from tvws_device.profile import Profile
 from tvws_engine import Allowance, Permit, Reason, Refusal
 from tvws_spec import InputError, Position, PositionLost
@@ -89,11 +89,12 @@ class Unit:
         self._whereabouts = Whereabouts(profile, owner, memory.stored, self._keep)
         self._station: Station | None = None
         self._master: MasterLink | None = None
+        self._updates: Updates | None = None
         self._jobs: dict[str, _Job] = {}
         relay = self._join_link(owner, credentials) if credentials else None
         if profile.settings.device != "mode1":
             link, policy = (self._master, relay), policy or _policy_for(profile)
-            updates = Updates(
+            self._updates = updates = Updates(
                 gate, profile, owner.reported, self._whereabouts, link, policy, host.dice
             )
             self._jobs["database"] = _Job(updates.run())
@@ -126,6 +127,8 @@ class Unit:
         now = self.gate.moment()
         if self._master and self._radio_problem and now >= self._radio_problem[1] + DEAD_RADIO_S:
             self._master.order_cease_if_due(leaving=True)
+        if self._updates:
+            self._updates.advance()
         if self._station:
             self._station.tick()
         for name, job in self._jobs.items():
@@ -147,7 +150,8 @@ class Unit:
         """After each poll of the receiver, whatever it gave."""
         self._whereabouts.follow(self.gate, events, sky)
 
-    def replied(self, job: str, reply: Reply | NoAnswerError) -> None:
+    def replied(self, job: str, reply: Reply | Exception) -> None:
+        """The exception is a `NoAnswerError`, or what `Post.authenticated` raised."""
         self._resume(job, reply)
         self._tell_clients()
 
@@ -266,9 +270,9 @@ class Unit:
         self._queued += 1
         self._host.keep(record)
 
-    def _resume(self, name: str, outcome: Reply | NoAnswerError | None) -> None:
+    def _resume(self, name: str, outcome: Reply | Exception | None) -> None:
         job = self._jobs[name]
-        if isinstance(outcome, NoAnswerError):
+        if isinstance(outcome, Exception):
             step = job.steps.throw(outcome)
         else:
             step = job.steps.send(outcome)

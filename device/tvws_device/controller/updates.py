@@ -43,14 +43,19 @@ class Updates:
         self._next_poll = self._ready_at = self._clients_due_at = -float("inf")
         self._clients_wait_s = 0.0
         self._rejected: set[str] = set()
+        self._rejected_by_relay: set[str] = set()
         self._said: tuple[object, ...] = ()
+
+    def advance(self) -> None:
+        """Feed a schedule that has begun, even while an update waits for its reply."""
+        self._client.advance(self._feed)
 
     # enforces: 6.1.3.1, 6.1.3.4, 6.1.3.5
     def run(self) -> Steps[None]:
         """Ask whenever the engine advises it."""
         while True:
             yield Wait(self._gate.now())
-            self._client.advance(self._feed)
+            self._follow_rejections()
             now, position = self._gate.now(), self._gate.position
             if position is None:
                 continue
@@ -59,8 +64,7 @@ class Updates:
             elif (due := self._client.report_at) is not None and now >= due:
                 clients = self._master.clients if self._master else ()
                 if isinstance(use := self._gate.best(now), Allowance):
-                    valid = [name for name in clients if name not in self._rejected]
-                    yield from self._notify(position, use, valid)
+                    yield from self._notify(position, use, clients)
 
     def serve(self, master: MasterLink) -> Steps[None]:
         """Pass on other fixed devices' requests, without holding up this one's own."""
@@ -91,13 +95,22 @@ class Updates:
                 self._feed, position, register=register, clients=clients
             )
             self._report(outcome)
+            if outcome.verification == "done":
+                self._rejected_by_relay = set()
         self._ready_at = self._client.ready_at
         if outcome.status == "failed" and self._relay and self._relay.is_in_reach:
             timeout_s = self._policy.timeout_s * _CALLS_IN_AN_UPDATE
             outcome = yield from self._relay.update(
-                self._feed, register=register, clients=clients, timeout_s=timeout_s
+                self._feed_from_relay,
+                register=register,
+                clients=clients,
+                timeout_s=timeout_s,
+                only=self._client.refused_by,
             )
             self._report(outcome)
+            cleared = clients if outcome.verification == "done" else ()
+            still = self._rejected_by_relay.difference(cleared)
+            self._rejected_by_relay = still.union(outcome.rejected_clients)
             if outcome.status == "granted":
                 self._ready_at = gate.now() + self._policy.first_retry_s
         is_reported = outcome.status == "granted" and (
@@ -114,29 +127,39 @@ class Updates:
     ) -> Steps[bool]:
         """Pass on the verdicts and report the use. True if the database heard of every client."""
         is_reported = outcome.verification == "done"
-        # An update that went wrong in part lifts no rejection.
-        cleared = clients if is_reported and not outcome.problems else ()
-        self._rejected = self._rejected.difference(cleared).union(outcome.rejected_clients)
-        if self._master:
-            self._master.reported(clients if is_reported else self._rejected, self._rejected)
+        self._follow_rejections()
+        if self._master and is_reported:
+            self._master.reported(clients, self._rejected)
         if outcome.needs_report and isinstance(use := self._gate.best(self._gate.now()), Allowance):
-            valid = [name for name in clients if name not in self._rejected]
-            is_notified = yield from self._notify(position, use, valid)
+            is_notified = yield from self._notify(position, use, clients)
             if is_notified and outcome.verification == "absent" and self._master:
-                self._master.reported(valid, ())
+                self._master.reported(clients, self._rejected)
                 return True
         return is_reported
 
     def _notify(self, position: Position, use: Allowance, clients: Sequence[str]) -> Steps[bool]:
-        problem = yield from self._client.notify(self._feed, position, [use], clients=clients)
+        valid = [name for name in clients if name not in self._rejected]
+        problem = yield from self._client.notify(self._feed, position, [use], clients=valid)
+        self._follow_rejections()
         if problem:
             log.warning("%s", printable(problem))
         return not problem
+
+    def _follow_rejections(self) -> None:
+        rejected = self._rejected_by_relay.union(self._client.rejected_clients)
+        if self._master and rejected != self._rejected:
+            self._master.reported(sorted(rejected - self._rejected), rejected)
+            self._master.report_again(self._rejected - rejected)
+        self._rejected = rejected
 
     def _must_register(self, position: Position) -> bool:
         # The engine advises it only once connected, and one update does both.
         is_advised = "register" in self._gate.advice().actions
         return is_advised or self._whereabouts.is_unregistered(position)
+
+    def _feed_from_relay(self, event: Event) -> Position | None:
+        self._client.forget()  # an old schedule must not undo a newer answer
+        return self._feed(event)
 
     def _feed(self, event: Event) -> Position | None:
         if isinstance(event, Registration):

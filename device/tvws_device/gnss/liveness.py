@@ -4,11 +4,13 @@ A live receiver's time runs with the host's, so the difference between them stay
 keep one difference make a run, and one run is trusted: at first, the first. A step starts another,
 which takes over once it has lasted a while and has left behind the times already heard. So a
 receiver that corrects its time comes back, and a loop does not, since it only repeats itself.
+A feed that has begun to lag shows a step back too, so the host's calendar must vouch for one.
 
-Nothing here knows the true time. A recording that plays once, at its own pace, passes.
+A recording that plays once, at its own pace and from the start, passes.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 from tvws_device.gnss.epochs import Fix, NoFix, Verdict, seconds_between
@@ -42,6 +44,10 @@ class _Run:
     def length_s(self) -> float:
         return self.last_s - self.first_s
 
+    def lead_s(self, other: "_Run") -> float:
+        """How far its time is ahead of the other's, at any one moment."""
+        return seconds_between(other._most_s, self._most_s)
+
     def extend(self, time_s: float, earliest: float, latest: float, *, catch_up: bool) -> bool:
         """Add the epoch if it belongs. With `catch_up` it may be any amount ahead."""
         elapsed_s = latest - self.heard_at
@@ -68,8 +74,10 @@ class _Run:
 
 
 class Liveness:
-    def __init__(self) -> None:
+    def __init__(self, utc: Callable[[], float] | None = None) -> None:
+        self._utc = utc
         self._trusted: _Run | None = None
+        self._once_trusted: deque[_Run] = deque(maxlen=_MAX_RUNS)
         self._rival: _Run | None = None
         self._past: deque[_Run] = deque(maxlen=_MAX_RUNS)
         self._settle_s = SETTLE_S
@@ -106,11 +114,19 @@ class Liveness:
             return False
         if rival.length_s < self._settle_s or any(map(rival.repeats, (trusted, *self._past))):
             return False
+        if rival.lead_s(trusted) < 0 and not self._is_vouched_for(rival):
+            return False
         self._past.append(trusted)
+        self._once_trusted.append(trusted)
         self._trusted, self._rival = rival, None
         # A feed at slightly the wrong pace looks like one step after another.
         self._settle_s = min(2 * self._settle_s, MAX_SETTLE_S)
         return True
+
+    def _is_vouched_for(self, run: _Run) -> bool:
+        if self._utc and abs(seconds_between(self._utc(), run.last_s)) <= SLACK_S:
+            return True
+        return any(abs(run.lead_s(earlier)) <= SLACK_S for earlier in self._once_trusted)
 
     def _replace_rival(self, rival: _Run | None) -> None:
         # Shorter runs can never be trusted, and would only crowd out the rest.

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Protocol, Self
@@ -47,7 +48,7 @@ class Receiver:
         self._baudrate = baudrate
         self._range_error_m = range_error_m
         self._now = clock or SystemClock().now
-        self._tracker = Tracker(stale_s=stale_s, range_error_m=range_error_m)
+        self._tracker = Tracker(stale_s=stale_s, range_error_m=range_error_m, utc=time.time)
         self._stream: _Stream | None = None
         self._replay: _Replay | None = None
         self._followed: int | None = None

@@ -1,7 +1,7 @@
 """From a receiver's bytes and the time to the events that the engine needs. No I/O and no clock."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from tvws_device.gnss.epochs import Decoder, Fix, NoFix, Verdict
 from tvws_device.gnss.liveness import Liveness
@@ -16,12 +16,19 @@ class Tracker:
     """Call `poll` several times a second, with the bytes that have come, perhaps none.
 
     `range_error_m` is the receiver's 95% error for each unit of HDOP, or None for the default.
+    `utc` reads the host's calendar. Without it, a receiver whose time steps back is not believed.
     """
 
-    def __init__(self, *, stale_s: float = STALE_S, range_error_m: float | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        stale_s: float = STALE_S,
+        range_error_m: float | None = None,
+        utc: Callable[[], float] | None = None,
+    ) -> None:
         self._stale_s = stale_s
         self._decoder = Decoder(range_error_m)
-        self._liveness = Liveness()
+        self._liveness = Liveness(utc)
         self._heard_at = self._fresh_at = -math.inf
         self._polled_at: float | None = None
         self._opened = (-1, -math.inf)  # the newest epoch's number, and when it began

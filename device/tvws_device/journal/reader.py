@@ -3,6 +3,7 @@
 import json
 import re
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -19,6 +20,7 @@ from tvws_device.journal.layout import (
     Segment,
     chained,
     segment_paths,
+    set_aside_beside,
 )
 from tvws_spec.errors import InputError, describe_invalid, quote
 from tvws_spec.events import Event
@@ -94,6 +96,11 @@ class JournalReader:
         if self._tear:
             return Chain("torn", *self._tear, self._first.segment, self._head)
         return Chain("intact", first_segment=self._first.segment, head=self._head)
+
+    def set_aside(self) -> dict[str, Chain]:
+        """The chains of the journals that were set aside beside this folder."""
+        folders = set_aside_beside(self._path) if self._path.is_dir() else []
+        return {str(folder): _chain_of(folder) for folder in folders if segment_paths(folder)}
 
     def locate(self, number: int) -> tuple[Path, int]:
         """The file, and the line in it, of a number that has been read."""
@@ -206,6 +213,16 @@ class JournalReader:
 
     def _broken(self, file: Path, number: int, cause: str) -> None:
         self._break = self._break or (str(file), number, cause)
+
+
+def _chain_of(folder: Path) -> Chain:
+    reader = JournalReader(folder)
+    try:
+        deque(reader.timeline().events, maxlen=0)
+    except InputError as error:
+        if reader.chain.status != "broken":
+            return Chain("broken", error.file, error.line, error.cause)
+    return reader.chain
 
 
 def _fields(line: str) -> dict[str, Any] | None:

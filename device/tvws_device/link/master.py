@@ -77,6 +77,12 @@ class MasterLink:
             if peer := self._peers.get(name):
                 self._judge(name, peer, name not in rejected)
 
+    def report_again(self, clients: Iterable[str]) -> None:
+        """Their rejection has lapsed, so they wait for a new verdict."""
+        for name in clients:
+            if peer := self._peers.get(name):
+                peer.is_valid = None
+
     def hear(self, frame: Frame, address: Hashable) -> None:
         message = frame.message
         if not isinstance(message, ToMaster) or message.session != self._session:

@@ -35,8 +35,8 @@ class Relay:
         self._station, self._gate = station, station.gate
         patience_s = BEACONS_BEFORE_ANOTHER_MASTER * profile.link.beacon_s
         self._follower = Follower(station, profile.link.clock_error_s, patience_s)
+        self._databases = profile.databases
         self._about = {
-            "databases": tuple(map(particulars, profile.databases)),
             "identity": paws.Identity(**profile.identity.model_dump(exclude={"manufacturer"})),
             "installation": installation,
         }
@@ -74,9 +74,15 @@ class Relay:
 
     # enforces: 6.1.2.5
     def update(
-        self, feed: Feed, *, register: bool, clients: Sequence[str], timeout_s: float
+        self,
+        feed: Feed,
+        *,
+        register: bool,
+        clients: Sequence[str],
+        timeout_s: float,
+        only: paws.ApprovedDatabase | None = None,
     ) -> Steps[paws.Outcome]:
-        """As `Negotiator.update`."""
+        """As `Negotiator.update`. `only` is the database whose refusal stands, if one does."""
         while self._gate.is_busy:
             yield Wait(self._gate.now())
         master, t = self._follower.master, self._gate.moment()
@@ -94,6 +100,7 @@ class Relay:
             ask = Ask(
                 **self._follower.challenge(),
                 **self._about,
+                databases=tuple(map(particulars, [only] if only else self._databases)),
                 position=Fix(lat=here.lat, lon=here.lon, accuracy_m=here.accuracy_m),
                 registers=register,
                 clients=tuple(clients),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from tvws_proofs.audit.air import Burst, View, add_up, barely, no_burst
 from tvws_proofs.audit.coverage import Coverage
 from tvws_proofs.audit.monitor import OURS, GivenUp, Numbered, monitor_for
+from tvws_proofs.audit.untold import UntoldWatch
 from tvws_proofs.audit.violation import Cause, Violation
 from tvws_spec.errors import InputError
 from tvws_spec.events import Event, Request, Share, Stop, Transmit
@@ -50,6 +51,7 @@ class Judge:
         self._on_air: list[Burst] = []
         self._missed: dict[int, _Missed] = {}  # by the duty's place in the book
         self.coverage = Coverage(monitor, self._memory)
+        self.untold = UntoldWatch(monitor, self._memory, locate)
         self.events = 0
 
     def run(self, events: Iterable[Numbered]) -> Iterator[Violation]:
@@ -99,12 +101,15 @@ class Judge:
                 yield from self._judge_output(line, event, now)
             self.coverage.note_moment(now)
             kind = event.event
+            self.untold.before(kind, line, now)
             monitor.step(kind)(memory, now, numbered, event)
+            self.untold.after(line, now)
             lawful.clear()
             nothing_due_until = -_NEVER
             if on_air and kind != "transmit":
                 yield from self._judge_again(event, now)
         if self.events:
+            self.untold.before("stop", line, now)
             self.coverage.note_moment(max(now, last_end, *(burst.end for burst in on_air)))
         yield from self._play_until(_NEVER)
         for missed in self._missed.values():

@@ -1,6 +1,7 @@
 """An audit of one file or journal folder."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,7 @@ from tvws_device.journal import Chain, JournalReader
 from tvws_proofs.audit.judge import Judge
 from tvws_proofs.audit.monitor import Numbered
 from tvws_proofs.audit.table import DateOrder, EventTable, is_table
+from tvws_proofs.audit.untold import Untold
 from tvws_proofs.audit.violation import Violation
 from tvws_spec.errors import InputError
 from tvws_spec.limits import Device
@@ -70,6 +72,16 @@ class Audit:
     @property
     def chain(self) -> Chain:
         return self._journal.chain if self._journal else Chain("none")
+
+    @property
+    def untold(self) -> tuple[Untold, ...]:
+        """The first 100 times that clients were left with parameters that their master had lost."""
+        return tuple(self._judge.untold.found)
+
+    @cached_property
+    def set_aside(self) -> dict[str, Chain]:
+        """The chain of each earlier journal that the device could not continue, by its folder."""
+        return self._journal.set_aside() if self._journal else {}
 
     @property
     def exercised(self) -> tuple[str, ...]:

@@ -12,9 +12,8 @@ from tvws_spec.language.expr import TRUE, Const, Expr, Op, Sort, Var, all_of, an
 from tvws_spec.language.readings import readings_in
 from tvws_spec.limits import Device
 from tvws_spec.readings import NAMES, READINGS
-from tvws_spec.rules import RULES
+from tvws_spec.rules import RULES, clients, terms
 from tvws_spec.rules.rule import Duty, Requirement, Rule
-from tvws_spec.rules.terms import AUTHENTICATED, AUTHORISED
 
 Numbered = tuple[int, Event]
 Memory = list[Any]
@@ -22,6 +21,14 @@ GivenUp = frozenset[str]
 """The readings that one way of judging does without."""
 
 OURS: GivenUp = frozenset()
+
+CLIENTS_HOLD = ~i.MODE1 & terms.GRANTED & clients.ATTACHED & clients.outlast(i.NOW)
+LOSSES = {
+    "the master's parameters were revoked": CLIENTS_HOLD & terms.REVOKED,
+    "a grant withdrew spectrum": CLIENTS_HOLD & clients.UNTOLD,
+    "the master lost its position": CLIENTS_HOLD & ~terms.FIX_STANDS,
+    "the master left the place of its parameters": CLIENTS_HOLD & ~terms.IN_PLACE,
+}
 
 _LINE = Var(Sort("line", "ref"), "this line", "event")
 _at_the_end = substitution({i.NOW: i.END})
@@ -36,7 +43,7 @@ def _origin(stored: past.Last) -> past.Last:
     """The line that gave a stored value its present content."""
     when = stored.when
     # A new peer matters even when it is no better or worse than the last.
-    if isinstance(stored, past.Since) and stored not in (AUTHORISED, AUTHENTICATED):
+    if isinstance(stored, past.Since) and stored not in (terms.AUTHORISED, terms.AUTHENTICATED):
         when &= ~stored.equals(past.before(stored))
     return past.last(f"line of {stored.name}", "", _LINE, when=when, initially=None)
 
@@ -123,6 +130,7 @@ class Monitor:
         }
         self.situations = {r: tried for r in self.rules if (tried := _situation(r)) is not None}
         formulas = [self.settle(rule.formula) for each in worded.values() for rule in each]
+        formulas += map(self.settle, (CLIENTS_HOLD, *LOSSES.values()))
         history = past.history_of(*formulas, *self._origins.values(), *self.situations.values())
         self._stored = (*history, *i.SETTINGS)
         self.compiler = Compiler(self._stored, self._device, exact=True)

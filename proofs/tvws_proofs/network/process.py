@@ -54,7 +54,7 @@ class Process:
         self._keeper = Keeper(folder, kit.profile, self.disk)
         self._for_disk: list[DiskRecord] = []
         self._is_writing = False
-        self._tracker = Tracker() if device.has_receiver else None
+        self._tracker = Tracker(utc=self.utc) if device.has_receiver else None
         self._frames: set[int] = set()
 
     def start(self, booted_at: float) -> None:

@@ -17,9 +17,10 @@ def epoch(time_s, **fields):
     return gga(f"{minutes // 60:02.0f}{minutes % 60:02.0f}{seconds:05.2f}", **fields).encode()
 
 
-def with_fix(time_at, seconds, step=1):
+def with_fix(time_at, seconds, step=1, calendar_ahead_s=None):
     """The host's seconds at which there is a fix, if the receiver's time is then `time_at`."""
-    tracker, found = Tracker(), []
+    utc = None if calendar_ahead_s is None else lambda: START + now + calendar_ahead_s
+    tracker, found = Tracker(utc=utc), []
     for now in range(0, seconds, step):
         time_s = time_at(now)
         tracker.poll(b"", now - 0.25)
@@ -47,8 +48,20 @@ def test_so_does_a_loop_of_hours(hours):
     assert max(with_fix(lambda t: t % length, 3 * length, step=120)) < length
 
 
-def test_a_loop_joined_midway_counts_no_longer_than_one_whole_pass():
-    assert spans(with_fix(lambda t: (t + 60) % 100, 600)) == [(0, 39), (56, 139)]
+def test_a_loop_joined_midway_counts_only_to_its_end():
+    assert spans(with_fix(lambda t: (t + 60) % 100, 600)) == [(0, 39)]
+
+
+@pytest.mark.parametrize("lag_s", [5, 25, HOUR])
+def test_a_feed_that_pauses_and_goes_on_behind_time_never_counts(lag_s):
+    def time_at(t):
+        return t if t < 100 else None if t < 100 + lag_s else t - lag_s
+
+    assert max(with_fix(time_at, lag_s + 600, calendar_ahead_s=0)) < 103
+
+
+def test_the_end_of_a_step_forward_needs_no_calendar():
+    assert with_fix(lambda t: t + HOUR * (100 <= t < 200), 300)[-1] == 299
 
 
 @pytest.mark.parametrize("first", [90, 0, -HOUR])
@@ -81,7 +94,7 @@ def test_so_do_epochs_at_nearly_the_right_pace(pace):
     ("step", "back_at"), [(-2, 102), (-18, 118), (-HOUR, 116), (18, 115), (7 * HOUR, 115)]
 )
 def test_a_receiver_recovers_from_a_step_of_its_time(step, back_at):
-    found = with_fix(lambda t: t + step * (t >= 100), 200)
+    found = with_fix(lambda t: t + step * (t >= 100), 200, calendar_ahead_s=step)
     assert spans(found) == [(0, 99), (back_at, 199)]
 
 
