@@ -1,11 +1,14 @@
 """A recap leaves a new engine just as the whole history left the old one."""
 
 import random
+from functools import partial
 
 import pytest
 
+from tests.story import burst, grant, pair, start
 from tvws_device.journal.recap import MAX_EVENTS, Recap
 from tvws_engine import Engine
+from tvws_proofs import Audit
 from tvws_spec import (
     Clients,
     Confirm,
@@ -24,6 +27,7 @@ from tvws_spec import (
     StoredRegistration,
     Transmit,
     Wake,
+    write_timeline,
 )
 from tvws_spec.limits import DEVICES
 
@@ -109,3 +113,16 @@ def test_fixes_do_not_lengthen_it_and_a_long_outage_suspends_it_until_the_next_g
     assert recap.events is None
     recap.add(grant)
     assert recap.events == [*update, grant]
+
+
+@pytest.mark.parametrize("asks_again_first", [False, True])
+def test_an_audit_of_a_recap_alone_accuses_no_lawful_order_or_share(tmp_path, asks_again_first):
+    ask = partial(Request, clients=["a"])
+    events = [*start(), Clients(t=1, ids=["a"]), ask(t=1), Share(t=2, valid_until=900)]
+    events += [grant(3, [pair(44)]), *[ask(t=3)] * asks_again_first]
+    events += [burst(3, purpose="cease"), Share(t=4, valid_until=800), grant(5, [pair(44)])]
+    recap = Recap("mode2")
+    for event in events:
+        recap.add(event)
+        write_timeline(tmp_path / "recap.jsonl", Settings(device="mode2"), recap.events)
+        assert list(Audit(tmp_path / "recap.jsonl")) == []

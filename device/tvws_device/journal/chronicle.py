@@ -15,7 +15,7 @@ FILE_BYTES = 16 << 20
 
 @dataclass(frozen=True, slots=True)
 class Lines:
-    """Whole lines for the newest file, or with a `segment`, the start of the file of that number."""
+    """Whole lines for the newest file, or with a `segment`, the start of that file."""
 
     data: bytes
     segment: int | None = None

@@ -73,9 +73,12 @@ class Recap:
             self._since_request = _Run(self._restated(event.t))
             self._request, self._requested_at = event, self._standing.get(Position)
             self._is_revoked = False
-        for run in (self._kept, self._since_request, self._successor):
-            if run:
-                run.add(event, self._device)
+        if isinstance(event, Transmit):  # an order may rest on parameters that only `_kept` has
+            self._successor = None
+        for run in filter(None, (self._kept, self._successor)):
+            run.add(event, self._device)
+        if self._since_request:
+            self._add_without_its_past(self._since_request, event)
         self._follow(event)
         if self._asleep:
             return
@@ -86,6 +89,13 @@ class Recap:
         may_be_untold = self._has_granted and Clients in self._standing
         if self._successor and (isinstance(event, Share) or not may_be_untold):
             self._kept, self._successor = self._successor, None
+
+    def _add_without_its_past(self, run: _Run, event: Event) -> None:
+        """An audit would accuse an output whose parameters the run lacks."""
+        if isinstance(event, Transmit):
+            run.add(Clients(t=event.t, ids=()), self._device)
+        elif not isinstance(event, Share) or any(isinstance(e, Grant) for e in run.events):
+            run.add(event, self._device)
 
     def _leaves_a_trace(self, event: Event) -> bool:
         if isinstance(event, Share):

@@ -21,7 +21,7 @@ log = logging.getLogger("tvws.journal")
 
 
 class Shelf:
-    """For one thread. After an `OSError`, `put` the same lines again: nothing is lost or doubled."""
+    """For one thread. After an `OSError`, `put` the same lines again: none is lost or doubled."""
 
     def __init__(
         self, folder: Path, keep_bytes: int = KEEP_BYTES, disk: Disk | None = None
