@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -98,28 +98,28 @@ class Campaign:
         return "\n".join(lines)
 
 
+def worlds_of(seed: int, runs: int, shard: tuple[int, int] = (1, 1)) -> Iterator[Scenario]:
+    """Shards share out `runs`, and each has worlds of its own."""
+    index, shards = shard
+    return choose(f"{seed}/{index}", len(range(index - 1, runs, shards)))
+
+
 def run_campaign(
     seed: int = 0,
     runs: int = DEFAULT_RUNS,
     shard: tuple[int, int] = (1, 1),
     on_progress: Callable[[str], None] = lambda _: None,
-    *,
-    shrinks: bool = True,
 ) -> Campaign:
-    """Stops at the first failure. Shards share out `runs`, and have worlds of their own."""
-    campaign, (index, shards) = Campaign(), shard
-
-    def visit(scenario: Scenario) -> bool:
+    """It stops at the first failure, and shrinks that."""
+    campaign = Campaign()
+    for scenario in worlds_of(seed, runs, shard):
         campaign.play(scenario)
+        if campaign.failure:
+            on_progress(f"run {campaign.runs:,} failed; shrinking it")
+            campaign.failure = shrink(*campaign.failure, lambda simpler: run(simpler).findings)
+            break
         if campaign.runs % 10 == 0:
             on_progress(f"{campaign.runs:,} runs, {campaign.simulated_s:,.0f} s simulated")
-        return campaign.failure is None
-
-    if share := len(range(index - 1, runs, shards)):
-        choose(f"{seed}/{index}", share, visit)
-    if campaign.failure and shrinks:
-        on_progress(f"run {campaign.runs:,} failed; shrinking it")
-        campaign.failure = shrink(*campaign.failure, lambda simpler: run(simpler).findings)
     return campaign
 
 

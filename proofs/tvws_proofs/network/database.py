@@ -35,6 +35,7 @@ _TYPES = {
 }
 # Outside coverage, unauthorised, not registered: each says that the device may not be on the air.
 _NO = (-104, -301, -302)
+_BARS = (-301, -302)
 _MISSING, _INVALID_VALUE = -201, -202
 # So do these, where they fault what a grant or a registration rests on (6.1.2.4).
 _REFUSALS = {
@@ -97,7 +98,7 @@ class Database:
         if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call)):
             target = self._elsewhere(fault.how)
             if 300 <= fault.code < 400:
-                return Served(fault.code, {"location": target}, b"")
+                return Served(fault.code, {"location": target}, b"", Meaning(points_on=True))
             spec = {"databases": [{"name": "Elsewhere", "uri": target}]}
             return _error(envelope, call, fault.code, {"spec": spec})
         if fault := strikes("paws-error", name, call):
@@ -274,7 +275,13 @@ def _limit(levels: Mapping[int, float]) -> Limit:
 
 def _error(envelope: Json, call: str, code: int, data: Json | None = None) -> Served:
     error = {"code": code, "message": "Refused"} | ({"data": data} if data else {})
-    meaning = Meaning(f"error {code} to {call}", refuses=code in _REFUSALS.get(call, _NO))
+    refuses = code in _REFUSALS.get(call, _NO)
+    meaning = Meaning(
+        f"error {code} to {call}",
+        refuses=refuses,
+        bars=refuses and code in _BARS,
+        points_on="spec" in (data or {}),
+    )
     return Served(200, {}, json.dumps(envelope | {"error": error}).encode(), meaning)
 
 

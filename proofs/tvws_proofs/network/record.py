@@ -35,6 +35,10 @@ class Meaning:
 
     words: str = ""
     refuses: bool = False
+    bars: bool = False
+    """The refusal is of the device itself, so another database's yes does not undo it."""
+    points_on: bool = False
+    """It sends the device to another address."""
     may_refuse: bool = False
     """It refuses the master, in answer to a call that names a client too."""
     serves: bool = False

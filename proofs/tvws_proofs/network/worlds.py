@@ -4,7 +4,8 @@ A world is a row of episodes. Most give a device a reason to stop, and put obsta
 the same time, since one fault alone is seldom mishandled.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, islice
 from random import Random
 from typing import Any, get_args
 
@@ -27,6 +28,7 @@ from tvws_proofs.network.scenario import (
 # Into wider ranges Hypothesis mixes constants from the source files loaded, and a seed would not
 # repeat. So it rolls for the cast and for each episode, and a roll seeds the details.
 _ROLLS = st.lists(st.integers(0, 99), min_size=9, max_size=17)
+_BATCH = 50
 
 _REASONS = (
     *("paws-error",) * 5,
@@ -43,7 +45,10 @@ _REASONS = (
         "redirect",
     ),
 )
-_AT_THE_DATABASE = ("paws-error", "http-status", "damaged-body", "hang", "late-answer")
+_OUTAGES = ("http-status", "http-status", "damaged-body", "hang")
+_BRIEF = ("kill", "stop", "power-cut", "stall", "suspend", "move")  # or it would see nothing else
+_MET_AT_START = ("clock", "gnss-silent", "disk-full", "repeat")
+_REGISTER_ERRORS = (-102, -201, -201, -202, -301, -32603)
 _ERRORS = (*(-104, -301, -302) * 4, -101, -102, -103, -105, -201, -202, -32603, -32700, 1)
 _CHANNELS = ((41, 42), (39,), (42,), (44, 45), (46, 47), (21, 48), (25, 47), ())
 _VALUES: dict[str, Sequence[object]] = {
@@ -74,13 +79,21 @@ _LASTS_S = (3, 12, 25, 25, 40)
 _OUTAGE_S = 75  # longer than any timer of a client, and the shorter timers of a database
 
 
-def choose(salt: str, runs: int, visit: Callable[[Scenario], bool]) -> None:
-    """Visit so many worlds, the same ones for the same `salt`, or until `visit` says stop."""
+def choose(salt: str, runs: int) -> Iterator[Scenario]:
+    """So many worlds. For one `salt` they are always the same, and more runs only add others."""
+    # Kinds are dealt from a pack, so that even a short campaign has them all.
+    pack: list[str] = []
+    batches = (_rolls(f"{salt}/{batch}") for batch in count())
+    for number, rolls in enumerate(islice(chain.from_iterable(batches), runs)):
+        yield _world(Random(f"{salt}/{number}"), rolls, pack)
+
+
+def _rolls(salt: str) -> list[list[int]]:
     chosen: list[list[int]] = []
 
     @seed(salt)
     @settings(
-        max_examples=runs,
+        max_examples=_BATCH,
         phases=[Phase.generate],
         database=None,
         deadline=None,
@@ -92,11 +105,7 @@ def choose(salt: str, runs: int, visit: Callable[[Scenario], bool]) -> None:
         chosen.append(rolls)
 
     collect()
-    # Kinds are dealt from a pack, so that even a short campaign has them all.
-    pack: list[str] = []
-    for number, rolls in enumerate(chosen):
-        if not visit(_world(Random(f"{salt}/{number}"), rolls, pack)):
-            return
+    return chosen
 
 
 def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
@@ -160,28 +169,45 @@ def _database(dice: Random, name: str) -> Database:
 
 def _episode(dice: Random, cast: Scenario, t: float, pack: list[str]) -> list[Fault]:
     lasts_s = _OUTAGE_S if dice.random() < 0.1 else dice.choice(_LASTS_S)
-    kinds = [dice.choice(_REASONS)] if dice.random() < 0.8 else []
-    if kinds and KINDS[kinds[0]].on == "database" and dice.random() < 0.4:
-        kinds.append(dice.choice(_AT_THE_DATABASE))
-    for _ in range(dice.choice((1, 2, 2, 3))):
-        pack[:] = pack or dice.sample(list(KINDS), len(KINDS))
-        suited = next((kind for kind in pack if cast.targets(kind)), None)
-        if suited is None:
+    faults: list[Fault] = []
+
+    def add(kind: str, **fixed: Any) -> Fault | None:
+        if not (targets := cast.targets(kind)):
+            return None
+        # Faults gather on the first master, and on all databases, so that they meet.
+        fields = {
+            "on": dice.choice((targets[0], dice.choice(targets))),
+            "at": t + dice.choice((0, 0, round(dice.uniform(0, lasts_s / 2), 1))),
+            "for_s": dice.choice((0.5, 2, 5, 15, lasts_s)) if kind in _BRIEF else lasts_s,
+        }
+        for name in fields_of(kind):
+            values = _VALUES.get(f"{kind}/{name}") or _VALUES.get(name) or KINDS[kind].hows
+            fields[name] = dice.choice(values)
+        faults.append(Fault(kind=kind, **fields | fixed))
+        return faults[-1]
+
+    reason = add(dice.choice(_REASONS)) if dice.random() < 0.9 else None
+    if reason and reason.kind == "paws-error" and reason.call == "register":
+        # a call that is made only when something provokes it
+        faults[0] = reason = reason.model_copy(update={"code": dice.choice(_REGISTER_ERRORS)})
+        add("gnss-lie", at=reason.at, metres=500)
+    elif reason and (reason.kind == "forget" or reason.code == -302):
+        add(dice.choice(_OUTAGES), on=reason.on, at=t, call="register")
+    if reason and dice.random() < 0.5:
+        # The database then goes quiet, so that whatever the device missed is not said again.
+        is_own = KINDS[reason.kind].on == "database"
+        add(
+            dice.choice(_OUTAGES),
+            on=dice.choice((reason.on, cast.databases[0].name)) if is_own else EVERY,
+            at=reason.until if is_own else t,
+            for_s=dice.choice((25, 40, _OUTAGE_S)),
+            call=dice.choice(("any", "getSpectrum", "getSpectrum")),
+        )
+    for _ in range(dice.choice((1, 1, 2, 3))):
+        while not (kind := next((kind for kind in pack if cast.targets(kind)), None)):
             pack += dice.sample(list(KINDS), len(KINDS))
-        else:
-            pack.remove(suited)
-            kinds.append(suited)
-    faults = []
-    for kind in kinds:
-        if targets := cast.targets(kind):
-            on = EVERY if EVERY in targets and dice.random() < 0.5 else dice.choice(targets)
-            at = t + dice.choice((0, 0, round(dice.uniform(0, lasts_s / 2), 1)))
-            # Most of these last through the episode. A process that did would see none of it.
-            is_brief = kind in ("kill", "stop", "power-cut", "stall", "suspend", "move")
-            for_s = dice.choice((0.5, 2, 5, 15, lasts_s) if is_brief else (lasts_s,))
-            fields: dict[str, Any] = {}
-            for name in fields_of(kind):
-                values = _VALUES.get(f"{kind}/{name}") or _VALUES.get(name) or KINDS[kind].hows
-                fields[name] = dice.choice(values)
-            faults.append(Fault(kind=kind, on=on, at=at, for_s=for_s, **fields))
+        pack.remove(kind)
+        fault = add(kind)
+        if fault and kind in _MET_AT_START and dice.random() < 0.5:
+            add("kill", on=fault.on, at=fault.at, for_s=0.5)
     return faults

@@ -40,7 +40,7 @@ class Permission:
     def __init__(self, life: Life, record: Record) -> None:
         self.life = life
         own = [answer for answer in life.answers if answer.about == life.device]
-        self.standings = list(_standings(_doubts_settled(own)))
+        self.standings = list(_standings(_without_shopping(_doubts_settled(own))))
         self._times = [standing.t for standing in self.standings]
         self._relayed = list(_standings(_relayed(life, record)))
         self._registrations = [
@@ -180,6 +180,20 @@ def _doubts_settled(answers: list[Answer]) -> list[Answer]:
         else:
             settled.append(answer)
     return sorted(settled, key=lambda answer: answer.t)
+
+
+def _without_shopping(answers: Iterable[Answer]) -> Iterator[Answer]:
+    """While one database bars the device, no other's grant counts (6.1.3.2)."""
+    bar: Answer | None = None
+    for answer in answers:
+        meaning = answer.meaning
+        if bar and answer.database != bar.database and answer.t < bar.t + bounds.T_UPDATE_S:
+            continue
+        if meaning.bars:
+            bar = answer
+        elif meaning.serves or meaning.points_on:
+            bar = None
+        yield answer
 
 
 def _relayed(life: Life, record: Record) -> list[Answer]:
