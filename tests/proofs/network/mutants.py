@@ -1,74 +1,115 @@
 """Takes each fix of mutants.toml out of the device, and sees whether the campaign finds the fault.
 
-python -m tests.proofs.network.mutants [NAME ...]
+    python -m tests.proofs.network.mutants [NAME ...]
+
+The worlds are those of `tvws fuzz --network` with its default seed. To save time they are run with
+all the remaining edits at once, and a failure is then traced to one. A mutant counts as found only
+when it fails a world by itself, on a check that the whole device passes there.
 """
 
-import subprocess
+import multiprocessing
 import sys
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
+
+from tvws_proofs.network.campaign import worlds_of
+from tvws_proofs.network.run import run
 
 ROOT = Path(__file__).resolve().parents[3]
 MUTANTS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 MOST_RUNS = 500  # one shard of `make soak`
+_HOLDING_THE_DEVICE = ("tvws_device", "tvws_proofs.network")
 
 
-def mutated(name):
-    mutant = MUTANTS[name]
-    source = (ROOT / mutant["file"]).read_text("utf-8")
-    assert source.count(mutant["old"]) == 1, f"the edit of `{name}` no longer applies"
-    return compile(source.replace(mutant["old"], mutant["new"]), mutant["file"], "exec")
+def edited(names):
+    """The source of each module that these mutants change."""
+    sources = {}
+    for mutant in map(MUTANTS.get, names):
+        module = mutant["file"].partition("/")[2].removesuffix(".py").replace("/", ".")
+        source = sources.get(module) or (ROOT / mutant["file"]).read_text("utf-8")
+        sources[module] = source.replace(mutant["old"], mutant["new"])
+    return sources
 
 
-def hunt(name, runs=MOST_RUNS):
-    """The run in which the mutant first fails a check that the whole device passes, and why."""
-    from tvws_proofs.network.run import run
-    from tvws_proofs.network.scenario import Scenario
+def _load(sources):
+    """Have this forked process import the device again, with the edits."""
+    get_code = SourceFileLoader.get_code
+    SourceFileLoader.get_code = lambda self, name: (
+        compile(sources[name], self.path, "exec") if name in sources else get_code(self, name)
+    )
+    for name in [name for name in sys.modules if name.startswith(_HOLDING_THE_DEVICE)]:
+        del sys.modules[name]
 
-    command = [sys.executable, "-m", __spec__.name, "--child", name, str(runs)]
-    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as child:
-        try:
-            for line in child.stdout:
-                number, check, finding, scenario = line.split("\t")
-                whole = run(Scenario.model_validate_json(scenario))
-                if all(other.check != check for other in whole.findings):
-                    return int(number), finding
-            assert child.wait() == 0, f"the campaign on `{name}` broke down"
-        finally:
-            child.kill()
+
+def _findings(text):
+    scenario = import_module("tvws_proofs.network.scenario").Scenario.model_validate_json(text)
+    outcome = import_module("tvws_proofs.network.run").run(scenario)
+    # A crash would show only that the edit was clumsy.
+    return [
+        (found.t, found.check, str(found)) for found in outcome.findings if found.check != "crash"
+    ]
+
+
+class Mutated(ProcessPoolExecutor):
+    def __init__(self, names):
+        super().__init__(1, multiprocessing.get_context("fork"), _load, (edited(names),))
+
+    def findings(self, scenario, known=()):
+        found = self.submit(_findings, scenario.model_dump_json()).result()
+        return [finding for finding in found if finding[1] not in known]
+
+
+def _culprit(names, scenario, known):
+    """One of the mutants that fails this world alone, and what the judge says of it."""
+    middle = len(names) // 2
+    for part in filter(None, (names[:middle], names[middle:])):
+        with Mutated(part) as device:
+            found = device.findings(scenario, known)
+        if found:
+            return (part[0], found[0][2]) if len(part) == 1 else _culprit(part, scenario, known)
     return None
 
 
-def _campaign(name, runs):
-    """In a process of its own, which has not imported the device yet."""
-    code, get_code = mutated(name), SourceFileLoader.get_code
-    module = MUTANTS[name]["file"].partition("/")[2].removesuffix(".py").replace("/", ".")
-    SourceFileLoader.get_code = lambda self, full: code if full == module else get_code(self, full)
-
-    from tvws_proofs.network.campaign import worlds_of
-    from tvws_proofs.network.run import run
-
-    for number, scenario in enumerate(worlds_of(seed=0, runs=runs), start=1):
-        for finding in run(scenario).findings:
-            if finding.check != "crash":  # which would show only that the edit was clumsy
-                print(
-                    number, finding.check, finding, scenario.model_dump_json(), sep="\t", flush=True
+def hunt(names, runs=MOST_RUNS):
+    """Yields the name, the run and the finding for each mutant that is found."""
+    left = list(names)
+    device = Mutated(left)
+    try:
+        for number, scenario in enumerate(worlds_of(seed=0, runs=runs), start=1):
+            known = None
+            while left and (found := device.findings(scenario, known or ())):
+                if known is None:
+                    known = {finding.check for finding in run(scenario).findings}
+                    found = [finding for finding in found if finding[1] not in known]
+                if not found:
+                    break
+                so_far = scenario.model_copy(
+                    update={"seconds": min(found[0][0] + 15, scenario.seconds)}
                 )
+                if not (culprit := _culprit(left, so_far, known)):
+                    break
+                yield culprit[0], number, culprit[1]
+                left.remove(culprit[0])
+                device.shutdown()
+                device = Mutated(left)
+            if not left:
+                return
+    finally:
+        device.shutdown()
 
 
 def main(names):
-    survivors = 0
-    for name in names or [name for name, mutant in MUTANTS.items() if "beyond" not in mutant]:
-        found = hunt(name)
-        survivors += found is None
-        said = f"run {found[0]}: {found[1]}" if found else f"NOT FOUND in {MOST_RUNS} runs"
-        print(f"{name}: {said}", flush=True)
-    return 1 if survivors else 0
+    left = names or [name for name, mutant in MUTANTS.items() if "beyond" not in mutant]
+    for name, number, finding in hunt(left):
+        print(f"{name}: run {number}. {finding}", flush=True)
+        left = [other for other in left if other != name]
+    if left:
+        print(f"not found in {MOST_RUNS} runs: {', '.join(left)}")
+    return 1 if left else 0
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        _campaign(sys.argv[2], int(sys.argv[3]))
-    else:
-        sys.exit(main(sys.argv[1:]))
+    sys.exit(main(sys.argv[1:]))

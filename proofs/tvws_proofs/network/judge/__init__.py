@@ -13,10 +13,10 @@ def judge(record: Record, accusations: Sequence[Accusation]) -> list[Finding]:
     link = clients.Link(record, masters)
     unlawful = [found for life in record.lives for found in link.unlawful(life)]
     lapses = link.lapses()
+    unlawful += [lapse.finding for lapse in lapses if not lapse.excuse]
     return sorted(
         [
             *journals.with_audit(unlawful, accusations),
-            *(lapse.finding for lapse in lapses if not lapse.excuse),
             *journals.against_antennas(record),
             *(() if unlawful else journals.against_audit(record, lapses, accusations)),
             *service.findings(record),

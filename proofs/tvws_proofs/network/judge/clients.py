@@ -112,7 +112,7 @@ class Link:
                 for burst, client, heard in later:
                     is_left = heard.frame.start <= new.t and not old.fault(burst, burst.end)
                     if is_left and (why := new.fault(burst, burst.end)):
-                        if self._was_owed(life, old, heard, new.t):
+                        if self._was_owed(life, old, new, heard):
                             what = f"left {client.device} untold, which {describe(burst)} {why}"
                             finding = Finding(due, life.device, "untold", what)
                             found.append(
@@ -121,14 +121,15 @@ class Link:
                         break
         return found
 
-    def _was_owed(self, life: Life, old: Standing, heard: Heard, t: float) -> bool:
+    def _was_owed(self, life: Life, old: Standing, new: Standing, heard: Heard) -> bool:
         """Nothing was said, by a master that was serving the client and could lawfully speak."""
+        t = new.t
         for frame in life.emissions:
             told = frame.kind == "cease" or (frame.kind == "beacon" and frame.start >= t)
             if told and heard.frame.start < frame.start <= t + bounds.ORDER_S:
                 return False
         dead = self._record.unplugged.get(life.device, [])
-        return self._masters[life].is_sure_of_its_place(old, t) and not overlaps(
+        return self._masters[life].is_sure_of_its_place(old, new) and not overlaps(
             dead, t - bounds.DEAD_RADIO_S, t + bounds.ORDER_S
         )
 

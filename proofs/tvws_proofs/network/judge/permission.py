@@ -85,16 +85,23 @@ class Permission:
             why = why or fault
         return why or "before any database had answered its master"
 
-    def is_sure_of_its_place(self, standing: Standing, t: float) -> bool:
-        """Every epoch around `t` was live, and so far inside L_VAL that no reading could doubt."""
+    def is_sure_of_its_place(self, old: Standing, new: Standing) -> bool:
+        """Every epoch around the change was live, and so far inside L_VAL that nobody could doubt.
+
+        That is the tighter L_VAL of the two, and for a fixed device, from its registration too.
+        """
         if self.life.surveyed is not None:
             return True
-        fixes = self._between(t - bounds.FIX_AGE_S, t + bounds.ORDER_S)
+        anchors = [old.answer.meaning.place]
+        if self.life.type == "fixed":
+            anchors += [a.meaning.place for a in self._registrations if a.t <= new.t][-1:]
+        l_val_m = min(old.terms.l_val_m, new.terms.l_val_m)
+        fixes = self._between(new.t - bounds.FIX_AGE_S, new.t + bounds.ORDER_S)
         return len(fixes) == round(bounds.FIX_AGE_S + bounds.ORDER_S) and all(
             _is_good(fix, bounds.REACTION_S)
-            and math.dist(fix.place, standing.answer.meaning.place) + 2 * fix.accuracy_m
-            < standing.terms.l_val_m
+            and math.dist(fix.place, anchor) + 3 * fix.accuracy_m < l_val_m
             for fix in fixes
+            for anchor in anchors
         )
 
     def _between(self, since: float, until: float) -> list[Fix]:
