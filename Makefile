@@ -6,9 +6,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 SHARDS ?= 1 2
 SEED ?= 0
 TIMELINES ?= 20000
+RUNS ?= 1100
 JOBS ?= 1
 
-.PHONY: demo test lint prove mutants soak bench clean
+.PHONY: demo test lint prove mutants network-mutants soak bench clean
 
 demo: $(VENV)/installed
 	$(BIN)/tvws demo
@@ -30,8 +31,17 @@ mutants: $(VENV)/installed-dev
 	$(BIN)/tvws mutants
 	$(BIN)/python -m tests.mutation --jobs $(JOBS)
 
+network-mutants: $(VENV)/installed
+	$(BIN)/python -m tests.proofs.network.mutants
+
 # `make -j soak` runs the shards side by side.
-soak: $(SHARDS:%=soak-%) soak-antenna
+soak: $(SHARDS:%=soak-%) soak-antenna soak-network
+
+soak-network: $(SHARDS:%=soak-network-%)
+
+soak-network-%: $(VENV)/installed
+	$(BIN)/tvws fuzz --network --seed $(SEED) --timelines $(RUNS) --shard $*/$(words $(SHARDS)) \
+		--out fuzz-failure-network-$*.json
 
 soak-antenna: $(VENV)/installed
 	$(BIN)/tvws fuzz --antenna --seed $(SEED)

@@ -89,11 +89,11 @@ class ModelRadio(Radio):
         elif self._playing is None:
             t, length_s = self._world.t, self._dice.choice(_BURSTS_S)
             if process.now() + length_s > permit.not_after:
-                return self._end(permit)
+                self._end(permit)
+                return
             self._playing = len(process.life.emissions)
             process.life.emissions.append(at_its_limits(permit, t, t + length_s))
             process.later(length_s, partial(self._end, permit))
-        return None
 
     def silence(self) -> None:
         if self._playing is not None:

@@ -41,14 +41,16 @@ class Link:
     def unlawful(self, life: Life) -> Iterator[Finding]:
         """The first emission that it should not have made."""
         for emission in life.emissions:
-            check, why = "limits", _outside_the_tables(life, emission)
-            if why is None and (life.type == "mode1" or emission.kind in _FIRST_CONTACT):
+            if why := _outside_the_tables(life, emission):
+                check = "limits"
+            elif life.type == "mode1":
                 check, why = "client", self._unserved(life, emission)
-            if why is not None and check == "client" and life.type == "fixed":
-                why = why if self._masters[life].fault(emission) else None
-            elif why is None and check == "limits":
+            else:
                 check, why = "master", self._masters[life].fault(emission)
-            if why is not None:
+                # A fixed device may ask on another's channel, with no parameters of its own.
+                if why and emission.kind in _FIRST_CONTACT:
+                    why = self._unserved(life, emission)
+            if why:
                 yield Finding(emission.start, life.device, check, f"{describe(emission)} {why}")
                 return
 
@@ -81,9 +83,9 @@ class Link:
             if later.sender is heard.sender and frame.start > heard.frame.start:
                 if frame.kind == "cease" and frame.to in (None, life.device):
                     return f"after a cease order reached it at {later.t:.2f} s"
-                if frame.kind == "beacon" and life.type == "mode1":
-                    if why := self._masters[later.sender].shares(frame, emission):
-                        return f"{why}, and a beacon sent since had reached it at {later.t:.2f} s"
+                is_news = frame.kind == "beacon" and life.type == "mode1"
+                if is_news and (why := self._masters[later.sender].shares(frame, emission)):
+                    return f"{why}, and a beacon sent since had reached it at {later.t:.2f} s"
         return None
 
     def _unverified(self, life: Life, master: str, emission: Emission) -> str | None:
