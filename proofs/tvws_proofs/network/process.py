@@ -37,7 +37,7 @@ class Surroundings(NamedTuple):
 class Process:
     """It is the unit's `Host` too."""
 
-    via: str | None = "udp"
+    via = "udp"
 
     def __init__(self, around: Surroundings, device: Device, kit: Kit, folder: Path) -> None:
         self._world, self._medium, self._databases = around

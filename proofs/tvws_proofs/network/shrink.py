@@ -69,11 +69,10 @@ def _simpler(scenario: Scenario, finding: Finding) -> Iterator[Scenario]:
         for index, member in enumerate(members):
             for plainer in _plainer(member):
                 changed = (*members[:index], plainer, *members[index + 1 :])
-                yield (
-                    having(list(changed))
-                    if part == "faults"
-                    else having(list(faults), 0, **{part: changed})
-                )
+                if part == "faults":
+                    yield having([fault for fault in changed if isinstance(fault, Fault)])
+                else:
+                    yield having(list(faults), 0, **{part: changed})
     yield having(list(faults), 0, utc=Scenario.model_fields["utc"].default, seed=0)
 
 
