@@ -4,10 +4,11 @@ import os
 import re
 import runpy
 import shlex
-import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
+from socket import SOCK_DGRAM, SOCK_STREAM, socket
 
 import pytest
 
@@ -64,10 +65,14 @@ def test_python_examples_run(name, checkout, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_bench_recipe_sends_its_payload(tmp_path):
-    (script,) = blocks(ROOT / "docs" / "deploying.md", "bash")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        script = script.replace("8443", str(probe.getsockname()[1]))
+@pytest.mark.parametrize(("recipe", "shows"), [(0, "fixed"), (1, "\nclient    ")])
+def test_the_bench_recipes_send_their_payload(tmp_path, recipe, shows):
+    script = blocks(ROOT / "docs" / "deploying.md", "bash")[recipe]
+    with ExitStack() as held:
+        for port, kind in (("8443", SOCK_STREAM), ("7545", SOCK_DGRAM), ("7546", SOCK_DGRAM)):
+            probe = held.enter_context(socket(type=kind))
+            probe.bind(("127.0.0.1", 0))
+            script = re.sub(rf"\b{port}\b", str(probe.getsockname()[1]), script)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-ec", script],
@@ -79,6 +84,7 @@ def test_the_bench_recipe_sends_its_payload(tmp_path):
     )
     assert "6 bytes of payload went out" in done.stderr
     assert "0 violations" in done.stdout
+    assert shows in done.stdout
     assert [e.centre_hz for e in read_emissions(tmp_path / "antenna") if e.source == "burst"] == [
         690e6
     ]

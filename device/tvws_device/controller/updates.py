@@ -128,8 +128,10 @@ class Updates:
         """Pass on the verdicts and report the use. True if the database heard of every client."""
         is_reported = outcome.verification == "done"
         self._follow_rejections()
-        if self._master and is_reported:
-            self._master.reported(clients, self._rejected)
+        if self._master:
+            self._master.reported(
+                clients if is_reported else sorted(self._rejected), self._rejected
+            )
         if outcome.needs_report and isinstance(use := self._gate.best(self._gate.now()), Allowance):
             is_notified = yield from self._notify(position, use, clients)
             if is_notified and outcome.verification == "absent" and self._master:

@@ -34,7 +34,7 @@ class Followed:
     utc_s: float = 0.0
     heard_at: float = -float("inf")
     sync: tuple[float, float] | None = None
-    """The stamp of its latest reply, and when the nonce for that went out."""
+    """The stamp of its most prompt reply, and when the nonce for that went out."""
 
 
 class Follower:
@@ -77,7 +77,9 @@ class Follower:
         if message.sequence <= master.sequence:
             return False
         if asked_at is not None:
-            master.sync = (message.clock_s, asked_at)
+            # A reply that waited for a slow database would make every later beacon seem old.
+            syncs = filter(None, (master.sync, (message.clock_s, asked_at)))
+            master.sync = min(syncs, key=lambda sync: sync[0] * (1 - DRIFT) - sync[1])
         self._note(master, message, t)
         return True
 
