@@ -409,7 +409,7 @@ def test_a_master_keeps_a_hundred_clients_verified_and_forgets_them_when_they_go
         down = master.step(*up)
         beacons = [frame for frame in down if b'"beacon"' in frame]
         answers = [[frame] for frame in down if frame not in beacons] or [[]] * len(clients)
-        up = [f for c, own in zip(clients, answers, strict=True) for f in c.step(*own, *beacons)]
+        up = [f for c, own in zip(clients, answers, strict=True) for f in c.step(*beacons, *own)]
         assert world.t < 0.2 or all(client.may_send_data for client in clients)
     assert len(master.link.clients) == 100
     world.t += 121

@@ -258,6 +258,8 @@ class Unit:
         """What keeps it silent whatever the rules allow."""
         if self._radio_problem:
             return f"the radio has failed: {self._radio_problem[0]}"
+        if self._whereabouts.may_have_moved:
+            return "it may have moved: the receiver puts it elsewhere, in epochs that may be old"
         if self._unwritten and self._host.now() > self._unwritten[0] + JOURNAL_LAG_S:
             return self._disk_problem or "the disk is too slow for the journal"
         return None

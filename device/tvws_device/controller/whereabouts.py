@@ -25,6 +25,8 @@ class Sky(Protocol):
     @property
     def rough(self) -> Position | None: ...
     @property
+    def doubted(self) -> Position | None: ...
+    @property
     def problem(self) -> str | None: ...
 
 
@@ -37,6 +39,8 @@ class Whereabouts:
         self._particulars = particulars(profile.identity, owner.reported, *profile.databases)
         self._furthest: tuple[Position | None, float] = None, 0.0
         self._problem: str | None = None
+        self.may_have_moved = False
+        """A fixed device's receiver puts it elsewhere, in epochs that may be old."""
 
     def start(self, gate: Gate) -> None:
         """Tell the gate what is known without a receiver."""
@@ -66,6 +70,10 @@ class Whereabouts:
             log.info("no fix since the start: using the stored position")
             gate.feed(Position(t=gate.now(), **kept.model_dump(), note="stored"))
         self._show_a_move(gate, sky.rough)
+        if any(isinstance(event, Position) for event in events):
+            self.may_have_moved = False
+        if self._is_fixed and (fix := gate.position) and (there := sky.doubted):
+            self.may_have_moved = distance_m(fix, there) > fix.accuracy_m + there.accuracy_m
 
     # enforces: 6.2.3
     def _show_a_move(self, gate: Gate, rough: Position | None) -> None:

@@ -43,6 +43,8 @@ class NoFix:
     reason: str
     rough: Fix | None = None
     """Where the receiver put it, if only its accuracy or its age is in doubt."""
+    doubted: Fix | None = None
+    """The same with its own accuracy, if only its age is."""
 
 
 Verdict = Fix | NoFix

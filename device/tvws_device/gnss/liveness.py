@@ -95,7 +95,7 @@ class Liveness:
             return verdict
         # It may be true, so it may still show a move. But nobody must take it for a fix.
         rough = replace(fix, accuracy_m=max(fix.accuracy_m, ACCURACY_M + 1))
-        return NoFix(fix.number, fix.time_s, _DOUBT, rough)
+        return NoFix(fix.number, fix.time_s, _DOUBT, rough, fix if verdict is fix else None)
 
     def _is_live(self, time_s: float, earliest: float, latest: float) -> bool:
         if (trusted := self._trusted) is None:

@@ -83,6 +83,11 @@ class Receiver:
         """The latest position, if it is too doubtful to be a fix. It may still show a move."""
         return self._tracker.rough
 
+    @property
+    def doubted(self) -> Position | None:
+        """The same with its own accuracy, if only its age is in doubt."""
+        return self._tracker.doubted
+
     def poll(self) -> list[Position | PositionLost]:
         """What has changed: at most one `PositionLost`, then at most one `Position`."""
         now = self._now()

@@ -38,6 +38,8 @@ class Tracker:
         """Why there is no fix, for the log. None while there is one."""
         self.rough: Position | None = None
         """The latest position, if it is too doubtful to be a fix. It may still show a move."""
+        self.doubted: Position | None = None
+        """The same with its own accuracy, if only its age is in doubt."""
 
     @property
     def stale_at(self) -> float | None:
@@ -73,10 +75,11 @@ class Tracker:
         for verdict, began in verdicts:
             if verdict != self._judged:
                 self._judged = verdict
-                self.rough = None
+                self.rough = self.doubted = None
                 if isinstance(verdict, NoFix):
                     latest = None
                     self.rough = _position(verdict.rough, now) if verdict.rough else None
+                    self.doubted = _position(verdict.doubted, now) if verdict.doubted else None
                     events += self.lose(verdict.reason, now)
                 else:
                     latest, self._fresh_at = verdict, began
