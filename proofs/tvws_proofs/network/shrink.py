@@ -11,6 +11,7 @@ from tvws_proofs.network.scenario import Fault, Scenario
 
 _MOST_TRIES = 300
 _WARM_UP_S = 10
+_CYCLE_S = 20  # moving faults by this keeps their place among the polls
 
 
 def shrink(
@@ -33,6 +34,15 @@ def shrink(
             return scenario, finding
 
 
+def last_part(scenario: Scenario, t: float, seconds: float) -> Scenario:
+    """Only the faults of the `seconds` before `t`, brought forward."""
+    kept = [fault for fault in scenario.faults if t - seconds < fault.until and fault.at <= t]
+    first = min((fault.at for fault in kept), default=0)
+    earlier_s = max(0, first // _CYCLE_S - 1) * _CYCLE_S
+    faults = tuple(f.model_copy(update={"at": round(f.at - earlier_s, 3)}) for f in kept)
+    return scenario.model_copy(update={"faults": faults, "seconds": scenario.seconds - earlier_s})
+
+
 def _simpler(scenario: Scenario, finding: Finding) -> Iterator[Scenario]:
     """The boldest cuts come first, since each makes all later tries cheaper."""
     faults = scenario.faults
@@ -46,9 +56,9 @@ def _simpler(scenario: Scenario, finding: Finding) -> Iterator[Scenario]:
             seconds = math.ceil(min(scenario.seconds, finding.t + _WARM_UP_S) - earlier_s)
         return scenario.model_copy(update={"faults": moved, "seconds": seconds} | others)
 
-    for recent_s in (30, 100, 250):
-        if kept := [f for f in faults if finding.t - recent_s < f.until and f.at <= finding.t]:
-            yield having(kept, max(0, math.floor(min(f.at for f in kept) / 20 - 1) * 20))
+    if finding.check != "recovery":
+        for seconds in (30, 100, 250):
+            yield last_part(having(list(faults)), finding.t, seconds)
     yield having([fault for fault in faults if fault.at <= finding.t])
     size = len(faults)
     while size:
@@ -61,7 +71,7 @@ def _simpler(scenario: Scenario, finding: Finding) -> Iterator[Scenario]:
             rest = tuple(other for other in members if other is not member)
             yield having([fault for fault in faults if fault.on != member.name], 0, **{part: rest})
     first = min((fault.at for fault in faults), default=0)
-    for earlier_s in (first - _WARM_UP_S, first // 40 * 20, 20):
+    for earlier_s in (first - _WARM_UP_S, first // (2 * _CYCLE_S) * _CYCLE_S, _CYCLE_S):
         if 0 < earlier_s <= first:
             yield having(list(faults), math.floor(earlier_s))
     for part in ("devices", "databases", "faults"):

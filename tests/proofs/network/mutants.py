@@ -17,6 +17,7 @@ from pathlib import Path
 
 from tvws_proofs.network.campaign import worlds_of
 from tvws_proofs.network.run import run
+from tvws_proofs.network.shrink import last_part
 
 ROOT = Path(__file__).resolve().parents[3]
 MUTANTS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
@@ -62,15 +63,24 @@ class Mutated(ProcessPoolExecutor):
         return [finding for finding in found if finding[1] not in known]
 
 
-def _culprit(names, scenario, known):
-    """One of the mutants that fails this world alone, and what the judge says of it."""
-    middle = len(names) // 2
-    for part in filter(None, (names[:middle], names[middle:])):
-        with Mutated(part) as device:
-            found = device.findings(scenario, known)
-        if found:
-            return (part[0], found[0][2]) if len(part) == 1 else _culprit(part, scenario, known)
-    return None
+def _suspect(names, scenario, known):
+    """The one that fails this world, on the guess that one does so alone."""
+    while len(names) > 1:
+        half = names[: len(names) // 2]
+        with Mutated(half) as device:
+            names = half if device.findings(scenario, known) else names[len(half) :]
+    return names[0]
+
+
+def _culprit(device, names, scenario, t, known):
+    """A mutant that fails this world alone by `t`, and what the judge says of it."""
+    so_far = scenario.model_copy(update={"seconds": min(t + 15, scenario.seconds)})
+    shorter = (last_part(so_far, t, seconds) for seconds in (30, 100))
+    brief = next((part for part in shorter if device.findings(part, known)), so_far)
+    name = _suspect(names, brief, known)
+    with Mutated([name]) as alone:
+        found = alone.findings(so_far, known)
+    return (name, found[0][2]) if found else None
 
 
 def hunt(names, runs=MOST_RUNS):
@@ -86,10 +96,7 @@ def hunt(names, runs=MOST_RUNS):
                     found = [finding for finding in found if finding[1] not in known]
                 if not found:
                     break
-                so_far = scenario.model_copy(
-                    update={"seconds": min(found[0][0] + 15, scenario.seconds)}
-                )
-                if not (culprit := _culprit(left, so_far, known)):
+                if not (culprit := _culprit(device, left, scenario, found[0][0], known)):
                     break
                 yield culprit[0], number, culprit[1]
                 left.remove(culprit[0])
