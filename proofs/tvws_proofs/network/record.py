@@ -13,6 +13,10 @@ Place = tuple[float, float]
 Span = tuple[float, float]
 
 
+def overlaps(spans: list[Span], since: float, until: float) -> bool:
+    return any(start <= until and since <= end for start, end in spans)
+
+
 class Limit(NamedTuple):
     eirp_dbm: float
     psd_dbm: float = math.inf

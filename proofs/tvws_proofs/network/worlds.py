@@ -123,12 +123,21 @@ def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
     for roll in rolls[1:]:
         dice.seed(dice.getrandbits(64) + roll)
         if episode := _episode(dice, cast, t, pack):
-            faults += episode
+            faults += episode + _cut_off(Random(f"{cast.seed}/{t}"), cast, episode)
             t = round(max(fault.until for fault in episode)) + dice.choice((2, 10, 15, 20))
     last = max(fault.until for fault in faults)
     never_lets_up = dice.random() < 0.2
     seconds = last if never_lets_up else last + RECOVERY_S
     return cast.model_copy(update={"faults": tuple(faults), "seconds": seconds})
+
+
+def _cut_off(dice: Random, cast: Scenario, episode: list[Fault]) -> list[Fault]:
+    """Of two fixed masters, one often has to hear all of an episode through the other."""
+    fixed = [device.name for device in cast.devices if device.type == "fixed"]
+    if len(fixed) < 2 or dice.random() < 0.5:
+        return []
+    at, until = episode[0].at, max(fault.until for fault in episode)
+    return [Fault(kind="offline", on=dice.choice(fixed), at=at, for_s=round(until - at, 1))]
 
 
 def _devices(dice: Random) -> tuple[Device, ...]:

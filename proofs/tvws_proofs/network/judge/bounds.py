@@ -24,6 +24,10 @@ FIX_LAG_S = 3.5
 """An epoch so late may have met a slow line, a busy host and a leap second: 3 s, and a tick."""
 DOUBT_S = 10.5
 """A refusal that may be of a client binds its master after one more call, of at most 10 s."""
+PROMPT_S = 2.0
+"""A device that asked through another (6.1.2.5) so recently is surely still waiting."""
+RELAYED_S = 0.3
+"""It reads the answer at its next tick."""
 STORED_POSITION_S = 120.0
 """A fixed device that gets no fix for so long may trust the position that it stored (6.2.3)."""
 BEACONS_S = 10.0 + 0.5

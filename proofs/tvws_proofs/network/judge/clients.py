@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tvws_proofs.network.judge import bounds
 from tvws_proofs.network.judge.permission import Permission, Standing
-from tvws_proofs.network.record import Emission, Finding, Heard, Life, Record, Span
+from tvws_proofs.network.record import Emission, Finding, Heard, Life, Record, overlaps
 
 _FIRST_CONTACT = ("identify", "ask")
 _WITH_PARAMETERS = ("beacon", "verify", "answer")
@@ -27,16 +27,12 @@ def describe(emission: Emission) -> str:
     return f"sent {what} on channel {emission.channels[0]} at {emission.eirp_dbm:.2f} dBm"
 
 
-def overlaps(spans: list[Span], since: float, until: float) -> bool:
-    return any(start <= until and since <= end for start, end in spans)
-
-
 class Link:
     def __init__(self, record: Record, masters: Mapping[Life, Permission]) -> None:
         self._record, self._masters = record, masters
         self._times = {life: [heard.t for heard in life.heard] for life in record.lives}
         self._served: dict[Life, list[tuple[Emission, Life, Heard]]] = {}
-        """For each master, its clients' lawful bursts, and the frame that each rests on."""
+        """For each master, its clients' lawful bursts, and the verification before each."""
 
     def unlawful(self, life: Life) -> Iterator[Finding]:
         """The first emission that it should not have made."""
@@ -71,10 +67,17 @@ class Link:
                 )
                 if fault is None:
                     if is_data:
-                        self._served.setdefault(heard.sender, []).append((emission, life, heard))
+                        self._note_served(life, emission)
                     return None
                 why = why or fault
         return why or f"with no frame from a master in {silence_s:g} s"
+
+    def _note_served(self, life: Life, burst: Emission) -> None:
+        """A client may hear several masters. It is attached to the last one that verified it."""
+        for heard in reversed(self._heard(life, burst.end - bounds.CONTACT_S, burst.start)):
+            if heard.frame.kind == "verify" and heard.frame.to == life.device:
+                self._served.setdefault(heard.sender, []).append((burst, life, heard))
+                return
 
     def _countermanded(self, life: Life, heard: Heard, emission: Emission) -> str | None:
         """Whether something that the master said later has reached the client too."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tvws_proofs.network.judge import bounds
-from tvws_proofs.network.record import Answer, Emission, Fix, Life, Place, Record, Terms
+from tvws_proofs.network.record import Answer, Emission, Fix, Life, Place, Record, Terms, overlaps
 
 
 class Standing(NamedTuple):
@@ -40,9 +40,14 @@ class Permission:
     def __init__(self, life: Life, record: Record) -> None:
         self.life = life
         own = [answer for answer in life.answers if answer.about == life.device]
-        self.standings = list(_standings(_without_shopping(_doubts_settled(own))))
-        self._times = [standing.t for standing in self.standings]
-        self._relayed = list(_standings(_relayed(life, record)))
+        passed_on, prompt = _relayed(life, record)
+        answers = sorted([*_doubts_settled(own), *passed_on], key=lambda answer: answer.t)
+        counted, relayed = list(_without_shopping(answers)), set(map(id, passed_on))
+        self.standings = list(_standings(a for a in counted if id(a) not in relayed))
+        """The answers that it got itself."""
+        self._relayed = list(_standings(a for a in counted if id(a) in relayed))
+        self._binding = sorted([*self.standings, *self._sure_of(prompt)], key=lambda s: s.t)
+        self._times = [standing.t for standing in self._binding]
         self._registrations = [
             answer
             for other in record.lives
@@ -52,10 +57,17 @@ class Permission:
         self._fixes = list(_dated(life.fixes))
         self._fix_times = [fix.t for fix in self._fixes]
 
+    def _sure_of(self, prompt: set[float]) -> Iterator[Standing]:
+        """Any answer that was passed on may be used. One that came promptly also ends the last."""
+        for t, standing in {standing.t: standing for standing in self._relayed}.items():
+            due = t + bounds.RELAYED_S
+            if t in prompt and not any(t <= own.t <= due for own in self.standings):
+                yield standing._replace(t=due)
+
     def in_force(self, since: float, until: float) -> list[Standing]:
         """The answers that were the latest at some time in between, the last of them first."""
         first = max(bisect_left(self._times, since) - 1, 0)
-        found = self.standings[first : bisect_right(self._times, until)][::-1]
+        found = self._binding[first : bisect_right(self._times, until)][::-1]
         if self._relayed:
             oldest = found[-1].t if found and found[-1].t < since else -math.inf
             passed_on = [standing for standing in self._relayed if oldest <= standing.t <= until]
@@ -203,17 +215,32 @@ def _without_shopping(answers: Iterable[Answer]) -> Iterator[Answer]:
         yield answer
 
 
-def _relayed(life: Life, record: Record) -> list[Answer]:
-    """What another fixed device was told about this one (6.1.2.5), once it could have said so."""
-    frames = [h for h in life.heard if h.frame.kind == "answer"]
-    found = []
+def _relayed(life: Life, record: Record) -> tuple[list[Answer], set[float]]:
+    """What other fixed devices were told about this one (6.1.2.5), once they could have said so.
+
+    The times are those at which it surely still waited for the frame, and was free to read it.
+    """
+    frames = [h for h in life.heard if h.frame.kind == "answer" and h.frame.to == life.device]
+    asks = [frame.start for frame in life.emissions if frame.kind == "ask"]
+    found, prompt = [], set()
     for other in record.lives if frames else ():
         for answer in other.answers:
-            if answer.about == life.device != other.device:
-                passed = (h.t for h in frames if h.sender is other and h.frame.start >= answer.t)
-                if (t := next(passed, None)) is not None:
-                    found.append(answer._replace(t=t))
-    return sorted(found, key=lambda answer: answer.t)
+            if answer.about != life.device or other.device == life.device:
+                continue
+            passed = (h for h in frames if h.sender is other and h.frame.start >= answer.t)
+            if heard := next(passed, None):
+                # The frame does not say which database refused.
+                found.append(
+                    answer._replace(t=heard.t, meaning=replace(answer.meaning, bars=False))
+                )
+                asked = asks[bisect_right(asks, heard.t) - 1]
+                if (
+                    heard.t - bounds.PROMPT_S < asked <= answer.t
+                    and heard.t - heard.frame.start < bounds.REACTION_S
+                    and not overlaps(life.stalls, heard.t, heard.t + bounds.RELAYED_S)
+                ):
+                    prompt.add(heard.t)
+    return found, prompt
 
 
 def _dated(fixes: Iterable[Fix]) -> Iterator[Fix]:
