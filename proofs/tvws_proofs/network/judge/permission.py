@@ -235,7 +235,8 @@ def _relayed(life: Life, record: Record) -> tuple[list[Answer], set[float]]:
                 )
                 asked = asks[bisect_right(asks, heard.t) - 1]
                 if (
-                    heard.t - bounds.PROMPT_S < asked <= answer.t
+                    (answer.meaning.refuses or answer.meaning.periods is not None)
+                    and heard.t - bounds.PROMPT_S < asked <= answer.t
                     and heard.t - heard.frame.start < bounds.REACTION_S
                     and not overlaps(life.stalls, heard.t, heard.t + bounds.RELAYED_S)
                 ):
