@@ -134,14 +134,19 @@ class Search:
 
     @cached_property
     def _burst(self) -> Term:
-        # A burst is either new, or began one event ago and is judged again after that event.
-        began, now = self._copies[DEPTH - 2], self._copies[DEPTH]
+        """A burst is new, or is judged again after one event. Clients may attach before that."""
+        now = self._copies[DEPTH]
+
+        def began(step: int) -> Term:
+            same = (self._copies[step][var] == now[var] for var in _SAME_BURST)
+            return conjunction([self._at(step, self._term(i.on("transmit"))), *same])
+
+        attach = self._at(DEPTH - 2, self._term(i.on("clients") & i.NOW.equals(CLOCK)))
         judged_again = conjunction(
             [
-                self._at(DEPTH - 2, self._term(i.on("transmit"))),
+                z3.Or(began(DEPTH - 2), z3.And(began(DEPTH - 3), attach)),
                 self._at(DEPTH - 1, self._term(~i.on("transmit", "stop"))),
                 self._at(DEPTH, self._term(i.UNDER_WAY & i.NOW.equals(CLOCK) & (i.NOW < i.END))),
-                *(began[var] == now[var] for var in _SAME_BURST),
             ]
         )
         return z3.Or(self._at(DEPTH, self._term(_NEW_BURST)), judged_again)
