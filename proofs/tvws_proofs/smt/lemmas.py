@@ -57,7 +57,7 @@ _MASTERS = (
     _same(r.authorised, t.AUTHORISED),
     _same(r.authenticated, t.AUTHENTICATED),
     _same(r.trusted, t.TRUSTED),
-    (t.AUTHORISED | t.AUTHENTICATED).implies(t.CONNECTED),
+    (t.AUTHORISED | t.AUTHENTICATED | _OWN).implies(t.CONNECTED),
     _same(r.unauthorised_offer, t.OFFERED_BY_UNAUTHORISED, when=~t.GRANTED),
     _same(r.unauthenticated_offer, t.OFFERED_BY_UNAUTHENTICATED, when=~t.GRANTED),
     _same(r.has_fix, t.HAS_FIX),
