@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from tvws_proofs.network import scenario
-from tvws_proofs.network.record import Limit, Meaning, Period, Place, Terms
+from tvws_proofs.network.record import Limit, Meaning, Period, Terms
 from tvws_proofs.network.scenario import FOR_A_CLIENT
 from tvws_proofs.network.world import World, metres
 
@@ -70,7 +70,7 @@ class Database:
     def __init__(self, world: World, plan: scenario.Database) -> None:
         self._world, self._plan, self.name = world, plan, plan.name
         self._registered: dict[str, float] = {}
-        self._bar: scenario.Fault | None = None
+        self._bars: dict[str, scenario.Fault] = {}
         self._clients = [d.name for d in world.scenario.devices if d.type == "mode1"]
 
     def serve(self, url: str, body: bytes) -> Served:
@@ -78,10 +78,10 @@ class Database:
         call, params = request["method"].removeprefix("spectrum.paws."), request["params"]
         if call == "notifySpectrumUse" and "masterDeviceDesc" in params:
             call = FOR_A_CLIENT
-        if world.strikes("hang", self.name, call):
-            return Served(0, {}, b"", delay_s=math.inf)
-        late = world.strikes("late-answer", self.name, call)
         about = (params.get("masterDeviceDesc") or params["deviceDesc"])["serialNumber"]
+        if world.strikes("hang", self.name, call, about):
+            return Served(0, {}, b"", delay_s=math.inf)
+        late = world.strikes("late-answer", self.name, call, about)
         served = self._reply(url, call, request, about)
         if served.status == 200:
             for client in self._clients:
@@ -92,16 +92,16 @@ class Database:
     def _reply(self, url: str, call: str, request: Json, about: str) -> Served:
         strikes, name = self._world.strikes, self.name
         envelope = {"jsonrpc": "2.0", "id": request["id"]}
-        if fault := strikes("http-status", name, call):
+        if fault := strikes("http-status", name, call, about):
             headers = {"retry-after": str(_RETRY_AFTER_S)} if fault.status == 429 else {}
             return Served(fault.status, headers, b"<html>Sorry</html>")
-        if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call)):
+        if not url.endswith(_MOVED) and (fault := strikes("redirect", name, call, about)):
             target = self._elsewhere(fault.how)
             if 300 <= fault.code < 400:
                 return Served(fault.code, {"location": target}, b"", Meaning(points_on=True))
             spec = {"databases": [{"name": "Elsewhere", "uri": target}]}
             return _error(envelope, call, fault.code, {"spec": spec})
-        if fault := strikes("paws-error", name, call):
+        if fault := strikes("paws-error", name, call, about):
             envelope["id"] = _IDS.get(fault.how, request["id"])
             missing = {"parameters": ["deviceDesc.modelId"]} if fault.code == _MISSING else None
             served = _error(envelope, call, fault.code, missing)
@@ -110,8 +110,10 @@ class Database:
             is_plain = fault.how in ("the request's id", "a null id") or fault.code in _NO
             meaning = served.meaning if is_plain else Meaning()
             return served._replace(status=fault.status, body=body, meaning=meaning)
-        if (bar := strikes("bar", name, call) or self._bar) and self._world.t < bar.until:
-            self._bar = bar
+        if (
+            bar := strikes("bar", name, call, about) or self._bars.get(about)
+        ) and self._world.t < bar.until:
+            self._bars[about] = bar
             served = _error(envelope, call, bar.code)
             may_refuse = call == FOR_A_CLIENT and bar.code in _NO
             return served._replace(meaning=replace(served.meaning, may_refuse=may_refuse))
@@ -120,7 +122,7 @@ class Database:
         except _RefusalError as refusal:
             return _error(envelope, call, refusal.code)
         envelope["result"] = {"type": _TYPES[call], "version": "1.0"} | result
-        if fault := strikes("damaged-body", name, call):
+        if fault := strikes("damaged-body", name, call, about):
             if fault.how != "times that cannot be read":
                 return Served(200, {}, _damaged(envelope, fault.how))
             for spec in result.get("spectrumSpecs", ()):
@@ -153,7 +155,7 @@ class Database:
             return {"rulesetInfos": self._rulesets(terms)}, meaning
         if params["deviceDesc"].get("fccTvbdDeviceType") == "FIXED":
             self._require_registration(about)
-        schedules, periods = self._schedules(place)
+        schedules, periods = self._schedules(about)
         specs = [
             {
                 "rulesetInfo": info,
@@ -173,7 +175,10 @@ class Database:
     def _require_registration(self, device: str) -> None:
         world = self._world
         for fault in world.faults("forget", self.name):
-            if self._registered.get(device, math.inf) < fault.at <= world.t:
+            if self._registered.get(device, math.inf) < fault.at <= world.t and fault.to in (
+                None,
+                device,
+            ):
                 world.count(fault)
                 del self._registered[device]
         if device not in self._registered:
@@ -200,25 +205,27 @@ class Database:
 
     def _rulesets(self, terms: Mapping[str, Terms]) -> list[Json]:
         infos: dict[str, Json] = {
-            name: {"authority": "sg", "rulesetId": name} for name in (_RULESET, *terms)
+            name: {"authority": "sg", "rulesetId": name} for name in terms or (_RULESET,)
         }
         for name, (l_val_m, t_update_s) in terms.items():
             infos[name] |= {"maxLocationChange": l_val_m, "maxPollingSecs": int(t_update_s)}
         return list(infos.values())
 
-    def _schedules(self, place: Place) -> tuple[list[Json], tuple[Period, ...]]:
+    def _schedules(self, about: str) -> tuple[list[Json], tuple[Period, ...]]:
         world, plan = self._world, self._plan
         now = math.floor(world.t)
         end = now + plan.validity_s
-        if fault := world.strikes("no-spectrum", self.name):
+        if fault := world.strikes("no-spectrum", self.name, to=about):
             return [self._nothing(fault.how, now, end)], ()
-        faulty = world.strikes("faulty-grant", self.name)
-        moved = faulty or world.strikes("move-grant", self.name)
-        narrow = world.strikes("narrow", self.name)
+        faulty = world.strikes("faulty-grant", self.name, to=about)
+        moved = faulty or world.strikes("move-grant", self.name, to=about)
+        narrow = world.strikes("narrow", self.name, to=about)
         booked = [
             world.count(fault)
             for fault in world.faults("schedule", self.name)
-            if fault.at < min(end, now + _ANNOUNCED_S) and now < fault.until
+            if fault.at < min(end, now + _ANNOUNCED_S)
+            and now < fault.until
+            and fault.to in (None, about)
         ]
         edges = {math.floor(t) for fault in booked for t in (fault.at, fault.until)}
         if slot_s := plan.slots_s:

@@ -16,13 +16,15 @@ from tvws_proofs.network.kit import kit_for
 from tvws_proofs.network.medium import Medium
 from tvws_proofs.network.process import Process, Surroundings, origin
 from tvws_proofs.network.receiver import Receiver
-from tvws_proofs.network.record import Accusation, Finding, Heard, Record
+from tvws_proofs.network.record import Accusation, Finding, Heard, Life, Record
 from tvws_proofs.network.scenario import Device, Fault, Scenario
 from tvws_proofs.network.world import World
 from tvws_spec import InputError
 
 _BOOT_S = 20.0  # a host's uptime when the device starts
 _LOOK_EVERY_S = 5.0
+_HEADER = b'{"format"'
+_WRITES_AUDITED = 30
 
 
 class Outcome(NamedTuple):
@@ -102,18 +104,30 @@ class _Site:
         if not any(self._folder.glob("journal/*.jsonl")):
             return
         audit = Audit(self._folder / "journal")
+        yield from self._accusations(audit, lives)
+        if audit.chain.first_segment != 1:
+            record.cut_short.add(name)
+        # Pruning can leave any file first, so each must stand on its recap alone.
+        alone = self._folder / "rotated.jsonl"
+        for life in lives:
+            for index, (_, data) in enumerate(life.journal):
+                if index and data.startswith(_HEADER):
+                    later = [data for _, data in life.journal[index + 1 : index + _WRITES_AUDITED]]
+                    alone.write_bytes(data + b"".join(later).partition(_HEADER)[0])
+                    yield from self._accusations(Audit(alone), [life])
+        alone.unlink(missing_ok=True)
+
+    def _accusations(self, audit: Audit, lives: list[Life]) -> Iterator[Accusation]:
+        name, end = self._device.name, self._world.record.end
         try:
             for found in audit:
-                # A restart dates itself just after the last line of the process before.
                 begun = [life for life in lives if life.start + life.clock_s <= found.t]
                 clock_s = (begun or lives)[-1].clock_s
                 yield Accusation(name, found.t - clock_s, found.rules, found.what)
         except InputError as error:
-            yield Accusation(name, record.end, (), f"its journal is unreadable: {error.cause}")
+            yield Accusation(name, end, (), f"its journal is unreadable: {error.cause}")
         if audit.chain.status not in ("intact", "torn"):
-            yield Accusation(name, record.end, (), f"its chain is broken: {audit.chain.cause}")
-        if audit.chain.first_segment != 1:
-            record.cut_short.add(name)
+            yield Accusation(name, end, (), f"its chain is broken: {audit.chain.cause}")
 
 
 def run(scenario: Scenario, keep_in: Path | None = None) -> Outcome:

@@ -126,6 +126,8 @@ class Fault(_Model):
     """A device, a database, or `all` databases."""
     at: _Seconds
     for_s: _Seconds
+    to: _Name | None = None
+    """The one master whose calls a database's fault strikes. None is all."""
     call: Call = "any"
     how: str = ""
     code: int = 0
@@ -157,7 +159,8 @@ class Fault(_Model):
             words["on"] = "every database" if self.on == EVERY else f"database {self.on}"
         words["call"] = "every call" if self.call == "any" else self.call
         words["channels"] = list(self.channels)
-        return f"From {self.at:g} s to {self.until:g} s, {kind.sentence.format(**words)}."
+        only = f"for {self.to} only, " if self.to else ""
+        return f"From {self.at:g} s to {self.until:g} s, {only}{kind.sentence.format(**words)}."
 
 
 def fields_of(kind: str) -> list[str]:
@@ -247,6 +250,9 @@ class Scenario(_Model):
         for fault in self.faults:
             if fault.on not in self.targets(fault.kind):
                 raise ValueError(f"`{fault.kind}` cannot strike `{fault.on}`")
+            is_a_call = KINDS[fault.kind].on == "database" and fault.kind != "impostor"
+            if fault.to and not (is_a_call and fault.to in self.targets("offline")):
+                raise ValueError("`to` must name a master, in a fault of a database's answers")
         return self
 
     def targets(self, kind: str) -> list[str]:

@@ -69,7 +69,11 @@ def _simpler(scenario: Scenario, finding: Finding) -> Iterator[Scenario]:
         members = getattr(scenario, part)
         for member in members:
             rest = tuple(other for other in members if other is not member)
-            yield having([fault for fault in faults if fault.on != member.name], 0, **{part: rest})
+            yield having(
+                [fault for fault in faults if member.name not in (fault.on, fault.to)],
+                0,
+                **{part: rest},
+            )
     first = min((fault.at for fault in faults), default=0)
     for earlier_s in (first - _WARM_UP_S, first // (2 * _CYCLE_S) * _CYCLE_S, _CYCLE_S):
         if 0 < earlier_s <= first:

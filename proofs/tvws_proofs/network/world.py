@@ -62,10 +62,11 @@ class World:
     def faults(self, kind: str, target: str) -> list[Fault]:
         return self._faults.get((kind, target), [])
 
-    def strikes(self, kind: str, target: str, call: str = "any") -> Fault | None:
+    def strikes(self, kind: str, target: str, call: str = "any", to: str = "") -> Fault | None:
         """The fault of this kind that is in force. Ask only if it will then take effect."""
         for fault in self._faults.get((kind, target), ()):
-            if fault.at <= self.t < fault.until and fault.call in ("any", call):
+            is_now = fault.at <= self.t < fault.until
+            if is_now and fault.call in ("any", call) and fault.to in (None, to):
                 return self.count(fault)
         return None
 

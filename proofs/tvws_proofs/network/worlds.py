@@ -123,7 +123,7 @@ def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
     for roll in rolls[1:]:
         dice.seed(dice.getrandbits(64) + roll)
         if episode := _episode(dice, cast, t, pack):
-            faults += episode + _cut_off(Random(f"{cast.seed}/{t}"), cast, episode)
+            faults += _set_apart(Random(f"{cast.seed}/{t}"), cast, episode)
             t = round(max(fault.until for fault in episode)) + dice.choice((2, 10, 15, 20))
     last = max(fault.until for fault in faults)
     never_lets_up = dice.random() < 0.2
@@ -131,13 +131,21 @@ def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
     return cast.model_copy(update={"faults": tuple(faults), "seconds": seconds})
 
 
-def _cut_off(dice: Random, cast: Scenario, episode: list[Fault]) -> list[Fault]:
-    """Of two fixed masters, one often has to hear all of an episode through the other."""
+def _set_apart(dice: Random, cast: Scenario, episode: list[Fault]) -> list[Fault]:
+    """One of two fixed masters fares worse than the other, and so asks through it (6.1.2.5)."""
     fixed = [device.name for device in cast.devices if device.type == "fixed"]
-    if len(fixed) < 2 or dice.random() < 0.5:
-        return []
+    if len(fixed) < 2:
+        return episode
+    is_cut_off, one = dice.random() >= 0.5, dice.choice(fixed)
+    if not is_cut_off:
+        aimed = [f for f in episode if KINDS[f.kind].on == "database" and f.kind != "impostor"]
+        return [f.model_copy(update={"to": one}) if f in aimed else f for f in episode]
     at, until = episode[0].at, max(fault.until for fault in episode)
-    return [Fault(kind="offline", on=dice.choice(fixed), at=at, for_s=round(until - at, 1))]
+    for_s = round(until - at, 1)
+    added = [Fault(kind="offline", on=one, at=at, for_s=for_s)]
+    if dice.random() < 0.3:
+        added.append(Fault(kind="schedule", on=EVERY, to=one, at=at, for_s=for_s))
+    return episode + added
 
 
 def _devices(dice: Random) -> tuple[Device, ...]:
