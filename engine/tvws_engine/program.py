@@ -44,11 +44,9 @@ class Wish(NamedTuple):
     psd: int = 0
     purpose: Purpose = "data"
 
-    def by_channel(self, now: int, *, under_way: bool = False) -> list[Burst]:
+    def by_channel(self, now: int) -> list[Burst]:
         end, duration, channels, eirp, psd, purpose = self
-        return [
-            Burst(now, end, duration, channels, n, eirp, psd, purpose, under_way) for n in channels
-        ]
+        return [Burst(now, end, duration, channels, n, eirp, psd, purpose, False) for n in channels]
 
 
 class Ceiling(NamedTuple):

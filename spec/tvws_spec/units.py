@@ -9,7 +9,10 @@ CENTIMETRES = 100  # in a metre
 
 
 def down(value: float, scale: int) -> int:
-    """`value` in whole units, never more. 0.29 is 29 hundredths, though 0.29 * 100 < 29."""
+    """`value` in whole units, never more, for as long as a float can hold each unit.
+
+    0.29 is 29 hundredths, though 0.29 * 100 < 29.
+    """
     nearest = round(value * scale)
     return nearest if nearest / scale <= value else nearest - 1
 
