@@ -125,6 +125,8 @@ def _world(dice: Random, rolls: Sequence[int], pack: list[str]) -> Scenario:
         if episode := _episode(dice, cast, t, pack):
             faults += _set_apart(Random(f"{cast.seed}/{t}"), cast, episode)
             t = round(max(fault.until for fault in episode)) + dice.choice((2, 10, 15, 20))
+    if cast.devices[0].type == "fixed" and cast.devices[0].poll_s:
+        faults += _turned_away(Random(f"{cast.seed}/{t}"), cast, t)
     last = max(fault.until for fault in faults)
     never_lets_up = dice.random() < 0.2
     seconds = last if never_lets_up else last + RECOVERY_S
@@ -146,6 +148,24 @@ def _set_apart(dice: Random, cast: Scenario, episode: list[Fault]) -> list[Fault
     if dice.random() < 0.3:
         added.append(Fault(kind="schedule", on=EVERY, to=one, at=at, for_s=for_s))
     return episode + added
+
+
+def _turned_away(dice: Random, cast: Scenario, t: float) -> list[Fault]:
+    """A last episode, since a fixed master has the most ways back from a refusal.
+
+    It can register again, or ask through a neighbour. The database that refused it goes quiet.
+    """
+    master, call = cast.devices[0], dice.choice(("register", "getSpectrum"))
+    target: dict[str, Any] = {"on": cast.databases[0].name, "to": master.name, "for_s": 25}
+    code = dice.choice(_REGISTER_ERRORS if call == "register" else (-301, -302))
+    refusal = {"call": call, "code": code, "how": "the request's id"}
+    faults = [
+        Fault.model_validate({"kind": "paws-error", "at": t} | target | refusal),
+        Fault(kind="http-status", at=t + 25, call="getSpectrum", status=503, **target),
+    ]
+    if call == "register" and master.has_receiver:
+        faults.append(Fault(kind="gnss-lie", on=master.name, at=t, for_s=20, metres=500))
+    return faults
 
 
 def _devices(dice: Random) -> tuple[Device, ...]:
