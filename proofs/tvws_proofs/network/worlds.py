@@ -158,10 +158,11 @@ def _turned_away(dice: Random, cast: Scenario, t: float) -> list[Fault]:
     master, call = cast.devices[0], dice.choice(("register", "getSpectrum"))
     target: dict[str, Any] = {"on": cast.databases[0].name, "to": master.name, "for_s": 25}
     code = dice.choice(_REGISTER_ERRORS if call == "register" else (-301, -302))
+    quiet: Call = "getSpectrum" if call == "register" else "any"
     refusal = {"call": call, "code": code, "how": "the request's id"}
     faults = [
         Fault.model_validate({"kind": "paws-error", "at": t} | target | refusal),
-        Fault(kind="http-status", at=t + 25, call="getSpectrum", status=503, **target),
+        Fault(kind="http-status", at=t + 25, call=quiet, status=503, **target),
     ]
     if call == "register" and master.has_receiver:
         faults.append(Fault(kind="gnss-lie", on=master.name, at=t, for_s=20, metres=500))
