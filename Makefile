@@ -25,10 +25,10 @@ lint: $(VENV)/installed-dev
 prove: $(VENV)/installed
 	$(BIN)/tvws prove
 
-# The table and the rules first, then the plain Python around them.
+# The plain Python first: `tvws mutants` exits with 3 if any mutant is undecided.
 mutants: $(VENV)/installed-dev
-	$(BIN)/tvws mutants
 	$(BIN)/python -m tests.mutation --jobs $(JOBS)
+	$(BIN)/tvws mutants
 
 # `make -j soak` runs the shards side by side.
 soak: $(SHARDS:%=soak-%) soak-antenna

@@ -469,7 +469,7 @@ def moves_for(stage: Stage) -> list[Move]:
     if stage.extensions:
         moves += [probe_length, change_clients, replies.leave_out]
     if stage.extensions and stage.device != "mode1":
-        moves += [withdrawals.withdraw, withdrawals.grant_less] * 2
+        moves += [withdrawals.withdraw, withdrawals.grant_less, withdrawals.withdraw_time] * 2
     if stage.settings.front_end is not None:
         moves += [limits.add_channels] * 3
     return moves

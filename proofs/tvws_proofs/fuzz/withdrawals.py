@@ -7,7 +7,7 @@ from tvws_proofs.fuzz.orders import mishap
 from tvws_proofs.fuzz.sequences import ask_if_need_be, be_on_air
 from tvws_proofs.fuzz.stage import Events, Stage
 from tvws_proofs.oracle.leave import leave
-from tvws_proofs.oracle.measures import HUNDREDTHS, LONGEST_ORDER, MHZ, ORDER_WINDOW, SECOND
+from tvws_proofs.oracle.measures import HOUR, HUNDREDTHS, LONGEST_ORDER, MHZ, ORDER_WINDOW, SECOND
 from tvws_spec import Clients, EdgePair, Event, Grant, Revoke, Share, Sleep, Wake
 
 _CHANNELS = (41, 42)
@@ -128,3 +128,29 @@ def withdraw(stage: Stage) -> Events:
     for t in (closes - 1, closes):
         if dice.chance(0.4) and stage.reach(t):
             yield stage.wish(1, "cease", channels)
+
+
+def withdraw_time(stage: Stage) -> Events:
+    """A grant of the same channels that is no good now, and orders in its second and after."""
+    dice = stage.dice
+    yield from _serve_clients(stage)
+    yield stage.request()
+    stage.now += 1000
+    terms = dice.pick(
+        {"valid_from": stage.t + 100},
+        {"valid_until": stage.t},
+        {"t_update_s": 0.001},
+        {"t_update_s": 100_000.0, "channels": (_pair(stage, _LOW, _HIGH, 0),)},
+    )
+    yield stage.generous_grant(**terms)
+    closes = stage.now + ORDER_WINDOW
+    if dice.chance(0.4):
+        yield Sleep(t=stage.t)
+        yield Wake(t=stage.t)
+        yield stage.position(stage.anchors()[0])
+    if dice.chance(0.4):
+        yield Revoke(t=stage.t)
+    for t in dice.pick((stage.now,), (closes, closes + 1), (closes, closes + 25 * HOUR)):
+        stage.reach(t)
+        yield stage.wish(1000, "cease", _CHANNELS[:1], over=(-2100, -2100))
+    yield stage.clients()

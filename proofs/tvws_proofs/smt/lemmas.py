@@ -124,6 +124,7 @@ _MASTERS = (
 _CLIENTS = (
     ~t.OWN,
     ~r.authorised,
+    ~r.untold & ~r.told_by_order,
     t.GRANTED.implies(t.FROM_A_MASTER),
     _same(r.barred, t.WAS_TOLD_OFF),
     _same(r.barred_at, t.TOLD_OFF_AT),
