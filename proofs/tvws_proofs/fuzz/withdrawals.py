@@ -136,7 +136,7 @@ def withdraw_time(stage: Stage) -> Events:
     yield from _serve_clients(stage)
     yield stage.request()
     stage.now += 1000
-    terms = dice.pick(
+    terms: dict[str, Any] = dice.pick(
         {"valid_from": stage.t + 100},
         {"valid_until": stage.t},
         {"t_update_s": 0.001},
