@@ -408,3 +408,8 @@ def test_an_audit_says_when_clients_were_left_untold(tmp_path, tvws, loss, cause
     assert untold(*serving, order(4), *loss) == untold(*start(), *loss) == untold(*serving) == []
     assert [(note["t"], cause in note["what"]) for note in untold(*serving, *loss)] == [(5, True)]
     assert "Clients were left untold" in tvws("audit", tmp_path / "log.jsonl").out
+
+
+def test_a_burst_is_not_judged_before_the_event_that_it_follows(broken):
+    events = [at(accuracy_m=50), *start(t=5, valid_from=5, l_val_m=5)[1:], burst(5), Stop(t=5)]
+    assert broken(*events) == [("6.1.2/location-validity", "accuracy-and-lval")]

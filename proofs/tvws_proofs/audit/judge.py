@@ -66,12 +66,12 @@ class Judge:
         last: tuple[int, Transmit] | None = None
         for self.events, numbered in enumerate(events, start=1):
             line, event = numbered
-            now = exactly(event.t, MICROSECONDS)
+            earlier, now = now, exactly(event.t, MICROSECONDS)
             if now < last_end and last and now < barely(last_end):
                 on_air.append(Burst(*last, barely(last_end)))
             last_end = -_NEVER
             if on_air:
-                yield from self._play_until(now)
+                yield from self._play_until(now, earlier)
             if now > nothing_due_until:
                 if not self._missed and self._book.duties_kept(memory, now + _AHEAD):
                     nothing_due_until = now + _AHEAD
@@ -111,7 +111,7 @@ class Judge:
         if self.events:
             self.untold.before("stop", line, now)
             self.coverage.note_moment(max(now, last_end, *(burst.end for burst in on_air)))
-        yield from self._play_until(_NEVER)
+        yield from self._play_until(_NEVER, now)
         for missed in self._missed.values():
             if missed.violation:
                 yield self._attributed(missed.violation, missed.unlawful)
@@ -156,9 +156,9 @@ class Judge:
         burst.clear = not burst.unlawful and self._all_kept(views)
         return self._judge_at(burst, now, under_way, how)
 
-    def _play_until(self, now: float) -> Iterator[Violation]:
+    def _play_until(self, now: float, last_event: float) -> Iterator[Violation]:
         for burst in self._on_air:
-            at = burst.end if burst.end <= now else barely(now)
+            at = burst.end if burst.end <= now else max(barely(now), last_event)
             yield from self._judge_at(burst, at, True, " runs past a deadline")
         yield from self._keep_on_air(lambda burst: now < burst.end)
 
