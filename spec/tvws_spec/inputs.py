@@ -171,7 +171,7 @@ ITS_REQUEST = _quantity(
     "when it was asked for", TIME, "event", partial(_at_most, "asked_at", MICROSECONDS)
 )
 SHARE_END = _quantity("its end", TIME, "event", partial(_at_least, "valid_until", MICROSECONDS))
-LATEST_NOW = NOW + Const(SPAN, 1, exact=0)
+LATEST_NOW = NOW + Const(SPAN, 1)
 """`NOW` is rounded down, so only what lasts past this is sure to be still running."""
 OMITS = {
     parameter: _field(f"it omits the {parameter}", BOOL, partial(_omits, parameter))

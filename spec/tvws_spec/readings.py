@@ -119,7 +119,7 @@ READINGS = (
         "that had begun, were good where it last was, had over a second left, and if revoked, were "
         "so less than 1 s ago. A further grant before the clients are told changes neither the "
         "second nor the parameters for the order. A later withdrawal ends that leave, even for an "
-        "order on the air.",
+        "order on the air. A share in its last microsecond has ended.",
         "The clients are told within 60 s.",
     ),
     Reading(

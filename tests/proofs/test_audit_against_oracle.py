@@ -8,6 +8,7 @@ from tvws_proofs import Audit
 from tvws_proofs.fuzz import Demands, script
 from tvws_proofs.oracle import AS_WRITTEN, EXACT, GATE, judge
 from tvws_proofs.oracle.bursts import end_of
+from tvws_proofs.oracle.catalogue import Rule
 from tvws_spec import write_timeline
 
 BURSTS = ("data", "identification", "a cease")
@@ -50,7 +51,11 @@ def test_they_accuse_the_same_bursts(tmp_path, as_written):
     for seed in range(60):
         settings, events = log(seed, as_written)
         by_audit, by_oracle = accused(tmp_path / "log.jsonl", settings, events, as_written)
-        assert by_oracle <= by_audit, seed
+        for burst in (events[line - 2] for line in by_oracle - by_audit):
+            # As written, the audit also allows an order after a stray grant, which we take for a
+            # revocation. To the oracle nothing has ended, so the order comes too soon.
+            assert (as_written, burst.purpose) == (True, "cease"), seed
+            assert judge(settings, events, burst, AS_WRITTEN) == {Rule.NOT_YET_VALID}, seed
         for burst in (events[line - 2] for line in by_audit - by_oracle):
             # After a withdrawal the oracle also allows an order within the new parameters.
             assert burst.purpose == "cease", seed

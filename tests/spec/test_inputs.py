@@ -173,6 +173,5 @@ def test_a_client_stays_reported_until_a_request_leaves_it_out_while_it_is_not_a
     assert value(i.reported(new, old, attached)) == {"a", "b", "c"}
 
 
-@pytest.mark.parametrize(("exact", "latest"), [(False, 8), (True, 7)])
-def test_only_the_gate_is_unsure_of_the_time_within_a_microsecond(exact, latest):
-    assert Compiler([], exact=exact).value(i.LATEST_NOW, [i.NOW])([], 7) == latest
+def test_the_time_may_be_a_microsecond_later_than_the_gate_has_it():
+    assert Compiler([]).value(i.LATEST_NOW, [i.NOW])([], 7) == 8

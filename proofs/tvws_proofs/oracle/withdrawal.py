@@ -88,7 +88,7 @@ def _fit_for_an_order(arrival: History) -> Grant | None:
 def _takes_away(arrival: History, holding: _Holding) -> bool:
     new, now = arrival.parameters, arrival.t
     assert new is not None
-    if holding.until <= now + arrival.lens.rounds:  # a gate's `now` may be a microsecond early
+    if holding.until <= math.floor(now) + 1:
         return False
     if last_moment(arrival, new) < holding.until:
         return True
