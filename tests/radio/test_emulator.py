@@ -191,7 +191,8 @@ def test_the_declared_leakage_holds_for_what_is_radiated(channels, modulation, e
     leakage_db = -10 * np.log10(sums.max() * len(channels))
     front_end = EMULATED_FRONT_END
     assert leakage_db >= max(front_end.adjacent_leakage_db, front_end.spurious_leakage_db)
-    assert eirp_dbm is not None or sent.burst.eirp_dbm > 21
+    # Adjoining channels leak into one neighbour together, and so share the power.
+    assert eirp_dbm is not None or sent.burst.eirp_dbm + 10 * np.log10(len(channels)) > 21
 
 
 def test_the_recording_is_sigmf_with_a_file_for_each_tuning(tmp_path):
