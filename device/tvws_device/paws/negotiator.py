@@ -66,10 +66,7 @@ class _FeedError(Exception):
 class Negotiator:
     """A master's dealings with its approved databases. Run one of its jobs at a time.
 
-    Each method takes `feed`, which must give the event to the engine before it returns, and may
-    move its `t` forward to do so. For a `Request`, it should return the fix that the engine
-    then holds, since that is the position that the engine takes to have been reported. If `feed`
-    raises, nothing more is sent and the exception passes to the caller.
+    `feed` is as for `Client`.
     """
 
     def __init__(
